@@ -12,7 +12,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 import gridfx
-from benchmarks import geology
+from benchmarks import geology, trials
+from benchmarks.cases import nodes
 from benchmarks.measure import print_table, print_target
 
 SEEDS = range(101, 106)  # the constants were tuned on 1 to 4
@@ -82,5 +83,33 @@ def main(seeds: list[int]) -> None:
     print_target("No contacts in noise on a slope", f"{false_lines} lines", false_lines == 0)
 
 
+def one_block(seeds: list[int]) -> None:
+    """A top 600 m down: gridded from stations, then densely with a sharp or gradual edge."""
+    found: dict[str, list[pd.DataFrame]] = {}
+    for seed in seeds:
+        rng, field = np.random.default_rng(seed), trials.block(seed)[0]
+        grids = {
+            layout.__name__: gridfx.grid_stations(
+                trials.survey(field, layout(rng), rng), spacing=500, crs="local"
+            )
+            for layout in (trials.uniform, trials.roads, trials.clusters, trials.tracks)
+        }
+        dense = nodes(201, 201, 250.0).assign_attrs(units="mGal")
+        for margin in (200, 2000, 4000):
+            values = trials.block(seed, margin)[0].on(dense) + rng.normal(0, 0.03, dense.shape)
+            grids[f"dense, edge {margin} m wide"] = dense.copy(data=values)
+        for name, grid in grids.items():
+            found.setdefault(name, []).append(gridfx.trace_contacts(grid))
+    rows = []
+    for name, tables in found.items():
+        table = pd.concat(tables)
+        within = float(np.mean(np.abs(table["depth"] - 600) <= 2 * table["depth_sigma"]))
+        middle = table[["depth", "depth_sigma"]].median()
+        rows.append([name, *middle, f"{table['upper_bound'].mean():.0%}", f"{within:.0%}"])
+        print_target(f"{name}: 85% within two errors", f"{within:.0%}", within >= 0.85)
+    print_table(["Survey", "Median depth", "Error", "Upper bounds", "Within 2 sigma"], rows)
+
+
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or list(SEEDS))
+    for part in (main, one_block):
+        part([int(seed) for seed in sys.argv[1:]] or list(SEEDS))

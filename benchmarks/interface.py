@@ -1,18 +1,22 @@
-"""An interface, forward and inverse: python -m benchmarks.interface [accuracy|speed|scale]"""
+"""An interface, forward and inverse: python -m benchmarks.interface [PART]..."""
 
 import resource
 import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import gridfx
-from benchmarks import geology
+from benchmarks import geology, trials
 from gridfx._core.grid import new_grid
 
 SEEDS = range(41, 49)  # not used in tuning
+GRABENS = range(101, 121)
+DATA = Path("../shared/data")
 
 
 def accuracy() -> None:
@@ -30,6 +34,45 @@ def accuracy() -> None:
     print(f"rms depth error: mean {np.mean(errors):.0f} m, worst {max(errors):.0f} (target: 70)")
     print(f"Within two errors: {min(covered):.1%} to {max(covered):.1%} (target: 88 to 98%)")
     print(f"Forward field: off by {max(forward):.4%} of the prisms' peak at most (target: 0.5%)")
+
+
+def compaction() -> None:
+    errors, covered, contrasts, unsettled = [], [], [], 0
+    for seed in GRABENS:
+        gravity, depth, wells = trials.half_graben(seed, -550, 2500)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = gridfx.invert_interface(gravity, contrast="auto", decay=2500, wells=wells)
+        error, sigma = ((a.values)[depth > 100] for a in (found.depth - depth, found.depth_sigma))
+        errors.append(np.sqrt(np.mean(error**2)))
+        covered.append(np.mean(np.abs(error) < 2 * sigma))
+        contrasts.append(found.contrast)
+        unsettled += bool(caught)
+    print(
+        f"Half grabens: all {len(errors)} inverted, {unsettled} with a warning. rms error: mean "
+        f"{np.mean(errors):.0f} m (target: 120), worst {max(errors):.0f}. Within two errors: "
+        f"{np.mean(covered):.0%}. Contrast: {min(contrasts):.0f} to {max(contrasts):.0f} for -550"
+    )
+
+
+def moho() -> None:
+    stations = gridfx.read_stations(DATA / "southern-africa/southern-africa-gravity.csv.xz")
+    africa = gridfx.grid_stations(gridfx.reduce_gravity(stations), "bouguer", spacing="10 km")
+    found = gridfx.invert_interface(africa, contrast=-400, mean_depth="38 km")
+    print(f"Southern Africa (target: 18 to 52 km)\n{found}")
+
+    grid = gridfx.read_grid(
+        DATA / "moho/gravity-1deg-50km.nc", band="sedfree_bouguer", units="mGal"
+    )
+    found = gridfx.invert_interface(grid, contrast=-400, mean_depth="25 km", height="50 km")
+    seismic = pd.read_csv(DATA / "moho/seismic-moho.csv")
+    places = {
+        dim: xr.DataArray(seismic[name])
+        for dim, name in zip(grid.dims, ("latitude", "longitude"), strict=True)
+    }
+    miss = found.depth.interp(places).values / 1000 - seismic["moho_km"]
+    print(
+        f"South America: misses by {miss.mean():.2f} ± {miss.std():.2f} km (target: ± 7.2)\n{found}"
+    )
 
 
 def speed() -> None:
@@ -80,6 +123,6 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    for part in (scale, accuracy, speed):
+    for part in (scale, accuracy, compaction, moho, speed):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -340,3 +340,43 @@ def swarm(seed: int, lag: float = 0.0, heading: float = 0.0) -> tuple[pd.DataFra
     )
     crest = np.concatenate(crests)
     return pd.DataFrame(table), field, np.c_[crest.real, crest.imag]
+
+
+def block(seed: int, margin: float = 200.0) -> tuple[Field, Callable[[Any, Any], Array]]:
+    """A block whose top is 600 m down and whose density rises over the margin.
+
+    Returns the field, and the distance outside the block as a function of x and y.
+    """
+    turn = np.exp(1j * np.random.default_rng(seed).uniform(0, np.pi))
+
+    def outside(x: Any, y: Any) -> Array:
+        at = (x - SIDE / 2 + 1j * (y - SIDE / 2)) * turn
+        return np.maximum(abs(at.real) - 10e3, abs(at.imag) - 13e3)
+
+    density = 200 * np.clip(0.5 - outside(*plan()) / margin, 0, 1)
+    return layered(lambda depth: density, [600.0, 4600]), outside
+
+
+def half_graben(
+    seed: int, contrast: float = -400.0, decay: float = np.inf, wells: int = 8
+) -> tuple[xr.DataArray, Array, pd.DataFrame]:
+    """A rough basin 3 km deep on a slope, whose contrast falls by e over the decay.
+
+    Returns the gravity on 81 x 81 nodes at 500 m, the true depth, and wells, a third on outcrop.
+    """
+    rng, (x, y) = np.random.default_rng(seed), plan(500.0, 256)
+    bowl = 1 - ((x - 20e3) / 15e3) ** 2 - ((y - 20e3) / 16e3) ** 2 + 0.25 * red(rng, x.shape, 4)
+    floor = np.clip(bowl, 0, None) * np.clip((x - 7e3) / 20e3, 0, 1) * (x < 31e3)
+    floor *= 3000 / floor.max()
+
+    def density(depth: float) -> Array:
+        return contrast * np.exp(-depth / decay) * np.clip((floor - depth) / 75 + 0.5, 0, 1)
+
+    grid, depth = nodes(81, 81, 500.0), floor[78:159, 78:159]
+    gravity = layered(density, np.arange(0, 3001, 75.0), 500.0).on(grid) + 5e-5 * grid.x.values
+    at = np.r_[
+        rng.choice(np.flatnonzero(depth > 200), wells - wells // 3),
+        rng.choice(np.flatnonzero(depth == 0), wells // 3),
+    ]
+    table = pd.DataFrame({"x": at % 81 * 500.0, "y": at // 81 * 500.0, "depth": depth.ravel()[at]})
+    return grid.copy(data=gravity + rng.normal(0, 0.05, grid.shape)), depth, table

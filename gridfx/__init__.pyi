@@ -68,6 +68,8 @@ from ._interpret.interface import interface_gravity as interface_gravity
 from ._interpret.interface import invert_interface as invert_interface
 from ._interpret.isostasy import Isostasy as Isostasy
 from ._interpret.isostasy import isostatic_correction as isostatic_correction
+from ._interpret.magnetization import Magnetization as Magnetization
+from ._interpret.magnetization import estimate_magnetization as estimate_magnetization
 from ._interpret.power import power_spectrum as power_spectrum
 from ._io.grids.read import read_grid as read_grid
 from ._io.samples import sample_data as sample_data

@@ -110,7 +110,10 @@ def honours(now, was):
         return False
     (old_places, old_keywords), (places, keywords) = parameters(was), parameters(now)
     added = [keywords[name] for name in keywords.keys() - old_keywords.keys()]
-    return places == old_places and old_keywords.items() <= keywords.items() and None not in added
+    kept = all(
+        name in keywords and was in (None, keywords[name]) for name, was in old_keywords.items()
+    )
+    return places == old_places and kept and None not in added
 
 
 def parameters(signature):

@@ -110,20 +110,20 @@ class Reduction:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return vars(self) | {"geoid": read_geoid(self.geoid)}
+        return vars(self) | {"geoid": length_or_grid(self.geoid, "geoid")}
 
 
-def read_geoid(value: str | None) -> Any:
-    """`--geoid` as the `geoid=` argument: one height, or the grid in a file."""
+def length_or_grid(value: str | None, name: str) -> Any:
+    """A flag that gives one height, or the grid in a file."""
     if value is None:
         return None
     try:
-        return parse_length(value, "geoid")
+        return parse_length(value, name)
     except InputError:
         if not Path(value).expanduser().exists():
             raise InputError(
-                f"--geoid {value} is neither a file nor a length. "
-                "Give a grid of the geoid, or one height, such as --geoid=-31.5m."
+                f"--{name} {value} is neither a file nor a length. "
+                f"Give a grid, or one height, such as --{name}=-31.5m."
             ) from None
     return gridfx.read_grid(value)
 
@@ -197,6 +197,31 @@ class Direction:
     @property
     def keywords(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Inducing(Direction):
+    """The inducing field, and what the data are."""
+
+    field_strength: Annotated[float | None, flag("NT", "For magnetic data: its strength.")] = None
+    component: Annotated[
+        Choice | None, flag("NAME", "Which gradient the data are, such as zz or uv.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Where a grid and the ground lie."""
+
+    height: Annotated[str | None, flag("LENGTH|GRID", "The grid's elevation.")] = None
+    dem: Annotated[str | None, flag("GRID", "The ground, for depths below it.")] = None
+    clearance: Annotated[
+        str | None, flag("LENGTH|GRID", "The survey's height above the ground.")
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {key: length_or_grid(value, key) for key, value in vars(self).items()}
 
 
 def flags_for(function: Callable[..., Any], flags: dict[str, Any]) -> Any:

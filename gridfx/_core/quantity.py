@@ -68,7 +68,8 @@ class Quantity:
         edge_map: The function that made it no potential field, such as "tilt".
         surface: Where it holds: on the "ground", on a "flown" surface, or on a "level".
         height: That level's height above the datum of the stations' elevations, in metres.
-        field: The inducing field, and any other magnetisation, that a filter assumed.
+        field: The inducing field, as `reduce_magnetic` found it in the IGRF or as a filter assumed
+            it, and any other magnetisation.
         resolution: The mean spacing of the stations behind a grid, in metres.
         noise: The standard error of one of those stations, in the unit of the unfiltered grid.
         reduction: How gravity was reduced or adjusted, such as its `density` in kg/m³.
@@ -167,7 +168,8 @@ def after_filter(quantity: Quantity, link: Link) -> Quantity:
         changes["height"] = quantity.height + height_gained(link)
     for part in parts:
         if part["function"] in _REDUCTIONS:
-            changes["field"] = {k: v for k, v in part["parameters"].items() if k.endswith("nation")}
+            angles = {k: v for k, v in part["parameters"].items() if k.endswith("nation")}
+            changes["field"] = quantity.field | angles
         if part["function"] == "pseudogravity":
             changes["kind"] = "pseudogravity"
     return replace(quantity, **changes)
@@ -199,6 +201,15 @@ def directions_of(quantity: Quantity) -> list[str]:
         for part in _parts(quantity.filters)
         if part["function"] in _ACROSS or part.get("parameters", {}).get("component", "zz") != "zz"
     ]
+
+
+def component_of(quantity: Quantity) -> str | None:
+    """Which component of the gravity gradient it is, if it says."""
+    if quantity.kind.startswith("gradient_"):
+        return quantity.kind.removeprefix("gradient_")
+    tensors = [part for part in _parts(quantity.filters) if part["function"] == "gradient_tensor"]
+    is_gravity = quantity.kind in _GRAVITY and len(tensors) == 1
+    return tensors[0]["parameters"]["component"] if is_gravity else None
 
 
 def is_taken(quantity: Quantity, takes: Takes) -> bool:

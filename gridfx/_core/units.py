@@ -32,6 +32,7 @@ MGAL_PER_UNIT = {
 }
 _LIGHTEST_DENSITY = 30.0
 _HEAVIEST_DENSITY = 25_000.0
+MOST_SUSCEPTIBILITY = 20.0  # SI: that of pure magnetite, at most
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 UNKNOWN = "unknown"
 
@@ -64,7 +65,7 @@ def parse_length(value: Length, name: str, *, sign: Sign = "any") -> float:
     """Metres, from a number of metres or a string such as "2 km" or "500ft"."""
     if not isinstance(value, str):
         return number(value, name, sign=sign)
-    amount, unit = _split(value)
+    amount, unit = split_amount(value)
     if amount is None or (unit and unit not in METRES_PER_UNIT):
         raise InputError(
             f"{name} is {value!r}, which is not a length. Give a finite number of metres, or a "
@@ -78,7 +79,7 @@ def parse_density(value: Density, name: str = "density", *, contrast: bool = Fal
     amount: Any = value
     unit = ""
     if isinstance(value, str):
-        amount, unit = _split(value.replace("³", "3").replace("^", ""))
+        amount, unit = split_amount(value.replace("³", "3").replace("^", ""))
         if amount is None or (unit and unit not in _DENSITY_UNITS):
             raise InputError(
                 f"{name} is {value!r}, which is not a density. Give kg/m³, such as 2670, "
@@ -99,11 +100,21 @@ def parse_density(value: Density, name: str = "density", *, contrast: bool = Fal
     return density
 
 
+def parse_susceptibility(value: Any, name: str = "susceptibility") -> float:
+    """SI. A contrast may be negative."""
+    if not -1 < (susceptibility := number(value, name)) <= MOST_SUSCEPTIBILITY:
+        raise InputError(
+            f"{name} is {susceptibility:g} SI, which no rock has. Check the unit: meters show "
+            "thousandths or hundred-thousandths, and magnetite ore has about 1 to 5 SI."
+        )
+    return susceptibility
+
+
 def parse_gravity(value: Gravity, name: str, *, sign: Sign = "any") -> float:
     """mGal, from a number of mGal or a string such as "3 uGal" or "0.5 gu"."""
     if not isinstance(value, str):
         return number(value, name, sign=sign)
-    amount, unit = _split(re.sub("[µμ]", "u", value).replace("²", "2").replace("^", ""))
+    amount, unit = split_amount(re.sub("[µμ]", "u", value).replace("²", "2").replace("^", ""))
     if amount is None or (unit and unit not in MGAL_PER_UNIT):
         raise InputError(
             f"{name} is {value!r}, which is not a value of gravity. Give a finite number of mGal, "
@@ -119,7 +130,14 @@ def format_length(metres: float) -> str:
     return f"{metres:.4g} m"
 
 
-def _split(text: str) -> tuple[float | None, str]:
+def format_field(value: float, units: str) -> str:
+    """A reading for people to read: "2.1 nT", and weak gravity as "35 uGal"."""
+    is_weak = units == "mGal" and abs(value) < 0.1
+    return f"{value * 1000:.3g} uGal" if is_weak else f"{float(f'{value:.3g}'):g} {units}"
+
+
+def split_amount(text: str) -> tuple[float | None, str]:
+    """The number, or None if there is none, and the unit after it in lower case."""
     match = _QUANTITY.fullmatch(text[:100])
     return (float(match[1]), match[2].lower()) if match else (None, "")
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from gridfx import ops
-from gridfx._core.arguments import number
 from gridfx._core.arrays import Array
 from gridfx._core.constants import SLAB
 from gridfx._core.errors import InputError
@@ -23,9 +22,8 @@ from gridfx._filters.quantities import edge_map
 from gridfx._filters.regularization import Regularize, parse_regularize, regularized
 from gridfx._filters.running import warn_if_gain_limited
 from gridfx._filters.spectrum import Engine, Field, spectrum_of, with_engine
+from gridfx._geo.directions import parse_field_strength
 from gridfx._spectral.prepared import Prepared
-
-_FIELD_STRENGTHS = 15_000, 80_000  # nT: somewhat beyond the Earth's range
 
 
 def _as_property(kind: str, before: Quantities, made: Step) -> Quantity:
@@ -160,11 +158,7 @@ def apparent_susceptibility(
                 "date= in place of the angles."
             )
         notes.append(f"The IGRF gives a field strength of {field_strength:,.0f} nT.")
-    strength = number(field_strength, "field_strength")
-    if not _FIELD_STRENGTHS[0] <= strength <= _FIELD_STRENGTHS[1]:
-        raise InputError(
-            f"field_strength is {strength:g}, which is not the Earth's. Give it in nT, as 55000."
-        )
+    strength = parse_field_strength(field_strength)
     direction: dict[str, Any] = {"inclination": inclination, "declination": declination}
     pole, parameters, more = reduction_operator(
         "reduce_to_pole", spectrum, **direction, date=date, north=north, max_gain=max_gain

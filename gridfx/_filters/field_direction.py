@@ -2,9 +2,10 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
+from pyproj import CRS
 
 from gridfx._core.arguments import number, one_of
 from gridfx._core.arrays import Array
@@ -19,6 +20,15 @@ North = Literal["true", "grid"]
 
 _WIDEST_SPREAD = 5.0  # degrees between the field at a corner and in the middle
 _LATTICE = 9  # places a side at which the IGRF is looked up
+
+
+class Area(NamedTuple):
+    """The part of a plane that stations cover, in place of a grid."""
+
+    crs: CRS | None
+    x: Array  # from the least to the greatest, in the CRS's unit
+    y: Array
+    geographic: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,7 @@ def field_direction(
             "Give the field's direction either as inclination= and declination=, or as the "
             "survey's date= to take it from the IGRF."
         )
-    if not isinstance(field, Grid):
+    if not isinstance(field, Grid | Area):
         if date is not None or north == "true":
             raise InputError(
                 "A profile has no north. Give inclination=, and a declination= that counts the "
@@ -71,8 +81,8 @@ def field_direction(
         dip, heading = number(inclination, "inclination"), number(declination, "declination")
     elif places is None:
         raise InputError(
-            "The grid has no CRS, so the IGRF cannot be looked up. Name it with read_grid(crs=) "
-            "or --crs, or give inclination= and declination=."
+            f"The {'grid' if isinstance(field, Grid) else 'survey'} has no CRS, so the IGRF cannot "
+            "be looked up. Name it with crs= or --crs, or give inclination= and declination=."
         )
     elif north == "grid":
         raise InputError("The IGRF's declination is from true north. Leave north= out with date=.")
@@ -96,7 +106,7 @@ def field_direction(
     return Direction(dip, heading, north, turn, notes, strength, vectors, spread)
 
 
-def _places(grid: Grid) -> tuple[Array, Array, Array] | None:
+def _places(grid: Grid | Area) -> tuple[Array, Array, Array] | None:
     """Longitude, latitude and the grid azimuth of true north: in the middle, then on a lattice."""
     if grid.crs is None or grid.crs.is_engineering:
         return None

@@ -14,7 +14,7 @@ _BIWEIGHT_REACH = 4.685 * 1.4826  # in median absolute residuals: 95% efficient 
 _ITERATIONS = 20
 
 
-def polynomial_surface(data: Any, degree: int, *, robust: bool) -> Any:
+def polynomial_surface(data: Any, degree: int, *, robust: bool, keep_blanks: bool = True) -> Any:
     """The fitted surface, blank where the (y, x) array is, and lazy if that is."""
     north = legvander(np.linspace(-1, 1, len(data)), degree if len(data) > 1 else 0)  # a profile
     east = legvander(np.linspace(-1, 1, data.shape[1]), degree)
@@ -26,7 +26,7 @@ def polynomial_surface(data: Any, degree: int, *, robust: bool) -> Any:
     else:
         known = np.isfinite(data)
         terms = _fit(np.where(known, data, 0), known.astype(np.float64), north, east)
-    ones = data * 0 + 1
+    ones = data * 0 + 1 if keep_blanks else 1.0
     return sum(ones * north[:, [j]] * (east @ terms[j]) for j in range(len(terms)))
 
 

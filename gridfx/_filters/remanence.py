@@ -8,6 +8,7 @@ from scipy import fft
 from gridfx._core.arrays import Floats
 from gridfx._core.messages import warn
 from gridfx._core.operator import Wavenumbers
+from gridfx._geo.directions import direction
 from gridfx.ops import _responses
 
 _WINDOW, _PADDED, _ACROSS = 96, 128, 6  # nodes: around the anomaly, with zeros, and in its peak
@@ -51,7 +52,7 @@ def warn_of_remanence(values: Floats, spacing: tuple[float, float], field: Any) 
     angles = np.c_[
         np.degrees(np.arcsin(1 - 2 * turns / _DIRECTIONS)), (137.508 * turns) % 360 - 180
     ]
-    shares = [share_of_lows(_responses.direction(*each)) for each in angles]
+    shares = [share_of_lows(direction(*each)) for each in angles]
     if min(shares) < min(_CLEAN, induced / _WORSE):
         inclination, declination = angles[np.argmin(shares)].round(-1) + 0.0
         warn(
@@ -60,6 +61,6 @@ def warn_of_remanence(values: Floats, spacing: tuple[float, float], field: Any) 
             f"of about {inclination:g}° inclination and {declination:g}° declination would take "
             "away. That is the sign of remanence, of a dip, or of a wrong field, and a high is "
             "then off its source.",
-            "Give the magnetisation's own direction, as magnetization_inclination and "
-            "magnetization_declination; or use total_gradient_amplitude, which needs none.",
+            "Find the direction with estimate_magnetization, and give magnetization_inclination "
+            "and magnetization_declination; or use total_gradient_amplitude, which needs none.",
         )

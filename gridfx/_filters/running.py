@@ -13,6 +13,7 @@ from gridfx._core.operator import Operator, Wavenumbers, height_gained
 from gridfx._core.quantity import directions_of
 from gridfx._core.units import parse_unit
 from gridfx._filters.pole_layer import amplifies_fill, greatest_gain
+from gridfx._geo.directions import direction
 from gridfx._spectral.prepared import Prepared
 from gridfx.ops import _responses
 
@@ -94,7 +95,7 @@ def directions_in(op: Operator) -> tuple[Any, Any]:
         given.get("magnetization_inclination", field[0]),
         given.get("magnetization_declination", field[1]),
     )
-    return _responses.direction(*field), _responses.direction(*own)
+    return direction(*field), direction(*own)
 
 
 def _warn_if_fill_amplified(spectrum: Prepared, op: Operator) -> None:
@@ -124,7 +125,7 @@ def warn_if_gain_limited(op: Operator) -> None:
         return
     dip, to_equator = given["inclination"], op.name == "reduce_to_equator"
     field, magnetization = directions_in(op)
-    new = _responses.direction(0 if to_equator else 90, given["declination"])
+    new = direction(0 if to_equator else 90, given["declination"])
     angles = (np.arange(720) + 0.5) * np.pi / 720
     waves = Wavenumbers(np.sin(angles), np.cos(angles))
     measured, wanted = (

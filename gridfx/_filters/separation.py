@@ -9,23 +9,33 @@ import numpy as np
 import xarray as xr
 
 from gridfx import ops
-from gridfx._core.arguments import one_of, whole_number
+from gridfx._core.arguments import is_word, one_of, whole_number
 from gridfx._core.arrays import Floats
 from gridfx._core.errors import InputError
+from gridfx._core.grid import Grid
 from gridfx._core.history import Step, origin
 from gridfx._core.messages import Message, warn
 from gridfx._core.operator import OnPlane, Operator, Wavenumbers
+from gridfx._core.profile import Profile
 from gridfx._core.progress import quiet
 from gridfx._core.quantity import Quantities, Quantity
 from gridfx._core.steps import record, step
-from gridfx._core.units import Length, format_length, parse_length
+from gridfx._core.units import Length, format_length, parse_length, parse_unit
 from gridfx._filters.polynomial import polynomial_surface
 from gridfx._filters.quantities import altered, filtered
 from gridfx._filters.spectrum import Engine, Field, Spectrum, spectrum_of, with_engine
+from gridfx._filters.targets import regional_around
+from gridfx._grids.areas import Marked, marked_nodes
 from gridfx._maps.captions import with_details
 from gridfx._spectral.options import resolved_options
 from gridfx._spectral.prepared import Prepared
-from gridfx._spectral.radial_sample import SourceModel, open_field, source_model, values_of
+from gridfx._spectral.radial_sample import (
+    SourceModel,
+    open_field,
+    source_model,
+    spacing_of,
+    values_of,
+)
 from gridfx.ops._passes import matched_filter
 
 # Each method's own arguments. Given alone, an argument picks the first method that has it.
@@ -50,6 +60,7 @@ _LINEAR: dict[str, Callable[..., Operator]] = {
 }
 # Fitting a spectrum that has no break, such as a power law, gives layers up to 3 times apart.
 _CLEAR_BREAK = 3.3
+_MOST_EXCLUDED = 0.9
 
 
 class Separation(NamedTuple):
@@ -73,12 +84,15 @@ class Separation(NamedTuple):
 
 def _caption(made: Step) -> str:
     part, method = made.findings.get("part", "Separation"), made.parameters.get("method", "chosen")
-    return with_details(f"{part} by the {method} method", made.parameters)
+    return with_details(
+        f"{part} by the {method} method",
+        {k: v for k, v in made.parameters.items() if k != "exclude"},
+    )
 
 
 def _part(before: Quantities, made: Step) -> Quantity:
     given = made.parameters
-    if given["method"] not in _LINEAR:
+    if given["method"] not in _LINEAR or given.get("exclude") is not None:
         return altered(before, made)
     regional = _LINEAR[given["method"]](*(given[key] for key in _METHODS[given["method"]]))
     return filtered(before, made, regional if made.findings["part"] == "regional" else 1 - regional)
@@ -96,6 +110,7 @@ def separate(
     degree: int | None = None,
     robust: bool = False,
     depths: Sequence[Length] | None = None,
+    exclude: Marked = None,
     **engine: Unpack[Engine],
 ) -> Separation:
     """Part a field into a regional and a residual, which add up to it.
@@ -112,12 +127,12 @@ def separate(
 
     A length that is left out is chosen from the spectrum, reported and recorded. Every filter
     gives the long wavelengths of shallow sources to the regional, so for amplitudes and masses
-    use a robust polynomial on a small area.
+    `exclude` the target.
 
     Args:
         {grid}
         method: One of those above. "auto" is the method whose argument you give, or else
-            "matched".
+            "matched"; with `exclude`, "polynomial".
         up: For "upward": the height, in metres, or a string such as "5 km".
         cutoff: For "lowpass" and "matched": the wavelength that is shared equally between the two
             results, in metres, or a string such as "30 km".
@@ -128,6 +143,9 @@ def separate(
             the surface.
         depths: For "matched": the depths of the regional and of the residual sources, in metres,
             or strings such as ("30 km", "2 km").
+        exclude: Targets that the regional is fitted around, and not through: polygons in a GIS
+            file or object, a list of one polygon's corners, or a grid that is not zero there. For a
+            polynomial under gravity, each target's tail beyond its outline is allowed for too.
         {engine}
 
     Returns:
@@ -149,6 +167,8 @@ def separate(
     """
     stated = {"up": up, "cutoff": cutoff, "window": window, "degree": degree, "depths": depths}
     given: dict[str, Any] = {key: value for key, value in stated.items() if value is not None}
+    if exclude is not None and not given and is_word(method, "auto"):
+        method = "polynomial"
     name = _method(method, given | ({"robust": True} if robust else {}))
     if name == "polynomial":
         if resolved_options(**engine).reference is not None:
@@ -156,7 +176,7 @@ def separate(
                 "A polynomial is fitted to the data alone, so reference would have no effect. "
                 "Leave it out, or choose another method."
             )
-        return _by_polynomial(grid, _DEGREE if degree is None else degree, bool(robust))
+        return _by_polynomial(grid, _DEGREE if degree is None else degree, bool(robust), exclude)
 
     key = _METHODS[name][0]
     length = parse_length(given[key], key, sign="positive") if key in given else None
@@ -164,10 +184,49 @@ def separate(
     spectrum = spectrum_of(grid, **engine)
     op, parameters, notes = _regional_filter(spectrum, name, length, layers)
     parameters = {"method": name, **parameters}
+    if exclude is None:
+        regional = spectrum.values(op)
+    else:
+        field = spectrum.field
+
+        def filtered_around(values: Floats) -> Floats:
+            holed = Prepared(field.like(values, units=field.units), resolved_options(**engine))
+            return np.asarray(holed.values(op, keep_blanks=False))
+
+        regional, parameters["exclude"] = _around(
+            field, exclude, filtered_around, notes, with_tails=False
+        )
     wrap = functools.partial(
         spectrum.wrap, parameters=parameters, units=spectrum.units, notes=notes
     )
-    return _parts(spectrum.input(), spectrum.values(op), wrap)
+    return _parts(spectrum.input(), regional, wrap)
+
+
+def _around(
+    field: Grid | Profile,
+    exclude: Marked,
+    regional_of: Callable[[Floats], Floats],
+    notes: list[str],
+    *,
+    with_tails: bool,
+) -> tuple[Floats, Any]:
+    """The regional, and the outline as a history holds it."""
+    if isinstance(field, Profile):
+        raise InputError("exclude is for a grid. On a profile, use fit_bodies, or robust=True.")
+    outline, inside = marked_nodes(exclude, field, "exclude")
+    known = np.isfinite(field.values)
+    if (share := float(inside[known].mean())) > _MOST_EXCLUDED:
+        raise InputError(
+            f"exclude covers {share:.0%} of the grid, which leaves too little for a regional. "
+            "Draw a smaller outline, or use a wider grid."
+        )
+    notes.append(f"It is fitted around {share:.0%} of the grid.")
+    unit = parse_unit(field.units)
+    with_tails &= (unit.standard, unit.length_power) == ("mGal", 0)
+    regional = regional_around(
+        field.values, inside, spacing_of(field), regional_of, with_tails=with_tails
+    )
+    return np.where(known, regional, np.nan), outline
 
 
 def _method(method: str, given: dict[str, Any]) -> str:
@@ -231,7 +290,7 @@ def _moving_average(spacing: tuple[float, float], window: float) -> Operator:
     return Operator("average", (("window", window),), formula, OnPlane(1.0), isotropic=False)
 
 
-def _by_polynomial(grid: Field, degree: int, robust: bool) -> Separation:
+def _by_polynomial(grid: Field, degree: int, robust: bool, exclude: Marked) -> Separation:
     degree = whole_number(degree, "degree", most=_HIGHEST_DEGREE)
     if isinstance(grid, Spectrum):
         prepared = spectrum_of(grid)
@@ -240,13 +299,18 @@ def _by_polynomial(grid: Field, degree: int, robust: bool) -> Separation:
         field = open_field(grid)
         source = origin(field.source)
     values = values_of(field)
-    surface = polynomial_surface(values, degree, robust=robust)
-    note = f"The regional is a{' robust' if robust else ''} polynomial of degree {degree}."
+    notes = [f"The regional is a{' robust' if robust else ''} polynomial of degree {degree}."]
     parameters = {"method": "polynomial", "degree": degree, "robust": robust}
+    fitted = functools.partial(polynomial_surface, degree=degree, robust=robust)
+    if exclude is None:
+        surface = fitted(values)
+    else:
+        everywhere = functools.partial(fitted, keep_blanks=False)
+        surface, parameters["exclude"] = _around(field, exclude, everywhere, notes, with_tails=True)
 
     def wrap(part: Any, *, long_name: str, findings: dict[str, str]) -> xr.DataArray:
         result = field.like(part, units=field.units, long_name=long_name)
-        return record(result, parameters, source=source, notes=[note], findings=findings)
+        return record(result, parameters, source=source, notes=notes, findings=findings)
 
     return _parts(values, surface, wrap)
 

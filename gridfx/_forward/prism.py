@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+_ASIDE = 1e-6  # metres
+
 
 def prism_field(sides: tuple[Any, ...], axes: str = "") -> Any:
     """The downward attraction, from the west, east, south, north, top and bottom sides."""
@@ -20,6 +22,21 @@ def prism_field(sides: tuple[Any, ...], axes: str = "") -> Any:
     for i, j, k in itertools.product((0, 1), repeat=3):
         total -= (-1) ** (i + j + k) * corner(sides[i], sides[2 + j], sides[4 + k], axes)
     return total
+
+
+def prism_potential(sides: tuple[Any, ...], axes: str) -> Any:
+    """Any derivative of the potential: "z" is the attraction. Another axis is swapped with z."""
+    if "z" in axes:
+        return prism_field(sides, axes[:-1])
+    first, second = (tuple(map(off_the_plane, sides[n : n + 2])) for n in (0, 2))
+    if "x" not in axes:
+        first, second, axes = second, first, axes.replace("y", "x")
+    return prism_field((*sides[4:], *second, *first), "".join(sorted(axes[1:].replace("x", "z"))))
+
+
+def off_the_plane(distance: Any) -> Any:
+    """Terms that cancel are each infinite in line with an edge, so the observer steps aside."""
+    return np.where(np.abs(distance) < _ASIDE, _ASIDE, distance)
 
 
 def corner(x: Any, y: Any, z: Any, axes: str) -> Any:

@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gridfx import ops
 from gridfx._core.arguments import is_word, number
 from gridfx._core.arrays import Floats
+from gridfx._core.described import quantity
 from gridfx._core.errors import InputError
 from gridfx._core.grid import Grid, as_grid, open_grid
 from gridfx._core.limits import require_memory
@@ -24,7 +25,7 @@ from gridfx._core.operator import constant
 from gridfx._core.steps import record, step
 from gridfx._core.units import Length, format_length, parse_length, parse_unit
 from gridfx._geo.resample import project
-from gridfx._interpret.solutions import placed_table
+from gridfx._interpret.solutions import Levels, Surface, finish_depths, placed_table
 from gridfx._numerics.threads import Workers, single_threaded_blas
 from gridfx._spectral.options import Options
 from gridfx._spectral.prepared import Prepared
@@ -72,6 +73,9 @@ def euler_depths(
     window: Length | None = None,
     up: Length | None = None,
     tolerance: float = 0.15,
+    height: Surface | None = None,
+    dem: xr.DataArray | None = None,
+    clearance: Surface | None = None,
 ) -> pd.DataFrame:
     """Sources' places and depths, from Euler's equation in windows that move over the grid.
 
@@ -94,13 +98,14 @@ def euler_depths(
             metres, or a string such as "500 m". The default is chosen from the noise. Depths are
             still below the grid's own level.
         tolerance: The largest standard error to accept, as a share of the depth.
+        {levels}
 
     Returns:
         One row for each accepted window: `x`, `y` (and `longitude`, `latitude` if there is a CRS),
         `depth` in metres, `x_sigma`, `y_sigma`, `depth_sigma` in metres, and `background`. The
         errors are those of the fit, and take a given structural index as right. With "auto" they
-        include its error, and there is a column `structural_index`. The history counts the
-        rejected windows by cause.
+        include its error, and there is a column `structural_index`. `upper_bound` marks a source
+        that the stations are too sparse to resolve. The history counts the rejected windows.
 
     References:
         Reid, A. B., Allsop, J. M., Granser, H., Millett, A. J. and Somerton, I. W. (1990).
@@ -113,9 +118,10 @@ def euler_depths(
         >>> solutions[["x", "y", "depth"]].median().round(-2).tolist()
         [9000.0, 7000.0, 2000.0]
     """
+    levels = Levels(height, dem, clearance)
     tolerance = number(tolerance, "tolerance", sign="positive")
     width = None if window is None else parse_length(window, "window", sign="positive")
-    height = None if up is None else parse_length(up, "up", sign="non-negative")
+    rise = None if up is None else parse_length(up, "up", sign="non-negative")
     grid = as_grid(grid)
     plane, notes = open_grid(grid), list[str]()
     unit = parse_unit(plane.units)
@@ -139,25 +145,25 @@ def euler_depths(
     spectrum = Prepared(plane.source, Options())
     spacing = spectrum.spacing
 
-    if width is None or height is None:
+    if width is None or rise is None:
         model = source_model(plane, spacing)
         notes += model.notes
         cell = max(*spacing, (model.resolution or 0) / 2)
-        if height is None:
-            height = _calming_height(model, cell)
-            if height:
-                notes.append(f"For its noise, the field is continued {format_length(height)} up.")
+        if rise is None:
+            rise = _calming_height(model, cell)
+            if rise:
+                notes.append(f"For its noise, the field is continued {format_length(rise)} up.")
         if width is None:
-            wanted = max(2 * ((model.source_depth or 0) + height), _FEWEST_CELLS * cell)
+            wanted = max(2 * ((model.source_depth or 0) + rise), _FEWEST_CELLS * cell)
             width = float(f"{min(wanted, *np.multiply(plane.shape[::-1], spacing) / 2):.3g}")
             notes.append(f"The window is {format_length(width)} wide.")
     half = _half_window(width, plane)
 
-    upward = ops.upward(height) if height else constant(1)
+    upward = ops.upward(rise) if rise else constant(1)
     terms = ops.east_derivative(), ops.north_derivative(), ops.vertical_derivative(), constant(1)
     fields = np.stack([np.asarray(spectrum.values(term * upward)) for term in terms])
     solutions = solve_windows(fields, spacing, half, (index - _INDEX_RANGE * is_free, index))
-    kept, rejected = _sift(solutions, width, height, tolerance)
+    kept, rejected = _sift(solutions, width, rise, tolerance)
     causes = ", ".join(f"{count:,} {cause}" for cause, count in rejected.items() if count)
     notes.append(
         f"{counted(int(kept.sum()), 'solution')} from {counted(kept.size, 'window')}."
@@ -177,12 +183,14 @@ def euler_depths(
             f"The median structural index is {middle:.1f}; four in five lie between {low:.1f} and "
             f"{high:.1f}."
         )
+    table = _table(solutions, kept, plane, rise, is_free)
+    notes += finish_depths(table, plane, quantity(grid), levels)
     return record(
-        _table(solutions, kept, plane, height, is_free),
+        table,
         {
             "structural_index": "auto" if is_free else index,
             "window": width,
-            "up": height,
+            "up": rise,
             "tolerance": tolerance,
         },
         source=grid,

@@ -1,9 +1,7 @@
 """A density interface: its gravity, and its depth from gravity."""
 
 import math
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,7 +14,7 @@ from gridfx._core.described import quantity
 from gridfx._core.errors import InputError
 from gridfx._core.grid import Grid, open_grid
 from gridfx._core.history import origin
-from gridfx._core.messages import printable
+from gridfx._core.messages import Message, printable
 from gridfx._core.notebook import show_once
 from gridfx._core.progress import quiet
 from gridfx._core.steps import record, step
@@ -35,9 +33,10 @@ from gridfx._forward.layer import Contrast, Prisms
 from gridfx._geo.positions import positions_in
 from gridfx._geo.projection import warn_if_distorted
 from gridfx._geo.resample import project, sample
+from gridfx._grids.areas import Marked, marked_nodes
 from gridfx._interpret import interface_checks as checks
 from gridfx._interpret import interface_solver as solver
-from gridfx._io.safe_write import PathLike
+from gridfx._interpret.interface_cutoff import chosen_cutoff, distance_to_top, long_waves
 
 Regional = Literal["auto", "plane", "constant", "none"]
 
@@ -55,7 +54,7 @@ class Interface:
         depth_sigma: The standard error of that depth, in metres.
         predicted: The gravity of the interface alone, in mGal.
         regional: The level or plane that was taken off, in mGal. With `predicted`, it gives the
-            anomaly to within the noise.
+            anomaly to within the noise, less any waves shorter than the cut-off.
         wells: The wells with the map's depth, `modelled`, and `misfit`: the well's depth less the
             map's with that well held out, in metres. It is None if there were no wells.
         contrast: The density contrast at depth 0, in kg/m³, as given or fitted.
@@ -154,6 +153,7 @@ def interface_gravity(
     gives={"depth": "depth", "depth_sigma": "standard_error"},
     caption="Interface inversion:",
     main="depth",
+    formerly={"cutoff": "none"},
 )
 def invert_interface(
     grid: xr.DataArray,
@@ -161,11 +161,12 @@ def invert_interface(
     contrast: Density | Literal["auto"],
     decay: Length | None = None,
     wells: pd.DataFrame | None = None,
-    outcrop: xr.DataArray | PathLike | Mapping[str, Any] | Any = None,
+    outcrop: Marked = None,
     mean_depth: Length | None = None,
     height: Length = 0.0,
     regional: Regional = "auto",
     noise: float | str | None = None,
+    cutoff: Length | Literal["auto", "none"] | None = "auto",
 ) -> Interface:
     """The depth of a basin's floor, the base of ice or the Moho, with its standard error.
 
@@ -175,8 +176,8 @@ def invert_interface(
         ½ Σ (g − regional − F(d))² + λ Σ √(|∇d|² + ε²) + μ/2 Σ (∇²d)²
 
     Gravity alone cannot tell the interface's level, so wells, outcrop or a mean depth must fix it.
-    The standard error holds the noise, the relief too fine to resolve and the regional's error. It
-    takes a given contrast as right, and all of the anomaly as the interface's.
+    The standard error holds the noise, the relief too fine to resolve, the regional's error and
+    the cut-off's. It takes a given contrast as right, and all the longer waves as the interface's.
 
     Args:
         grid: The Bouguer anomaly, in mGal. It may have blanks, and be in degrees.
@@ -194,6 +195,9 @@ def invert_interface(
             widely enough to fix one, and else a constant. "none" takes the grid for a residual.
         noise: The grid's noise, in mGal or as "30 uGal". More gives a smoother interface. By
             default it is measured from the grid's shortest wavelengths.
+        cutoff: Shorter wavelengths are taken off first, as those of shallower sources: in metres
+            or as "200 km". "auto" takes it from the spectrum, where the relief would have to grow
+            again towards short waves, and cuts nothing if it never would. "none" cuts nothing.
 
     Returns:
         An `Interface`: grids of the depth, its standard error, the predicted field and the
@@ -236,7 +240,7 @@ def invert_interface(
         if noise is None
         else parse_gravity(noise, "noise", sign="positive")
     )
-    outline, exposed = _outcrop(outcrop, plane)
+    outline, exposed = (None, None) if outcrop is None else marked_nodes(outcrop, plane, "outcrop")
     # Beyond the rim the interface is solved for too, since its relief there is felt inside.
     reach = 2 * (up + (mean or 0)) + np.ptp(gravity[~np.isnan(gravity)]) / abs(law.slab(1.0))
     margin = int(np.clip(reach / min(plane.spacing), 4, max(4, min(plane.shape) // 4)))
@@ -258,11 +262,32 @@ def invert_interface(
         mean,
         None if exposed is None else np.pad(exposed, margin),
     )
+    checks.require_rock(problem)
+    distance, variance, told = distance_to_top(problem), 0.0 * plane.values, []
+    if is_word(cutoff, "auto"):
+        shortest = chosen_cutoff(plane, distance)
+    elif cutoff is None or is_word(cutoff, "none"):
+        shortest = None
+    else:
+        shortest = parse_length(cutoff, "cutoff", sign="positive")
+    if shortest is not None:
+        size = conversion_factor(field.units or "mGal", "mGal")
+        passed, variance, removed = long_waves(plane, size, shortest, distance, law.slab(1.0))
+        problem = replace(problem, gravity=np.pad(passed, margin, constant_values=np.nan))
+        told = [
+            Message(
+                "cutoff",
+                f"Waves shorter than {format_length(shortest)}, of {removed:.2g} mGal rms, are put "
+                "down to shallower sources, and count in the standard error.",
+                "Change that with --cutoff (cutoff=).",
+            )
+        ]
     solution, misfit = checks.solved(problem, count)
 
     inner = (slice(margin, -margin),) * 2
     depth = _back(solution.depth[inner], plane, field).clip(0)
-    errors = _back(solver.standard_error(solution, problem)[inner], plane, field, "linear")
+    variance = variance + solver.standard_error(solution, problem)[inner] ** 2
+    errors = _back(np.sqrt(variance), plane, field, "linear")
     arrays = {
         "depth": (depth, "m", "Depth to the interface"),
         "depth_sigma": (errors, "m", "Standard error of the depth"),
@@ -285,6 +310,7 @@ def invert_interface(
         f"{found:.0f} kg/m³.",
         f"It misses the anomaly by {misfit:.2g} mGal rms, where the noise is {sigma:.2g}. "
         f"Regional: {kind}.",
+        *told,
     ]
     if given.gridding:
         notes.append(
@@ -305,6 +331,7 @@ def invert_interface(
             )
     resolved = {"decay": law.decay, "outcrop": outline, "mean_depth": mean, "height": up}
     resolved |= {"contrast": "auto" if fits else found, "regional": kind, "noise": sigma}
+    resolved["cutoff"] = shortest or "none"
     for name, part in parts.items():
         with quiet(name != "depth"):
             record(part, resolved, source=source, notes=notes, findings={"part": name, **findings})
@@ -316,6 +343,11 @@ def _contrast(contrast: Density, decay: Length | None) -> Contrast:
     top = parse_density(contrast, "contrast", contrast=True)
     if top == 0:
         raise InputError("contrast is 0, which has no gravity. Give one such as -400 kg/m³.")
+    if abs(top) > checks.MOST_CONTRAST:
+        raise InputError(
+            f"contrast is {top:g} kg/m³, more than rock has against air. A basin's is about -400 "
+            "kg/m³, or '-0.4 g/cm3'. Check the unit."
+        )
     return Contrast(top, None if decay is None else parse_length(decay, "decay", sign="positive"))
 
 
@@ -333,25 +365,6 @@ def _back(values: Array, plane: Grid, grid: Grid, method: str = "cubic") -> Floa
             whole, grid.x, grid.y[:, None], crs=grid.crs, method=method, keep_blanks=False
         )
     return np.where(np.isnan(grid.values), np.nan, values)
-
-
-def _outcrop(outcrop: Any, plane: Grid) -> tuple[Any, Array | None]:
-    """What a history can hold of it, and the nodes that lie on it."""
-    if outcrop is None:
-        return None, None
-    if isinstance(outcrop, str | os.PathLike) or not isinstance(outcrop, xr.DataArray):
-        from gridfx._io.vectors import read_layer
-
-        layer = read_layer(outcrop, "outcrop")
-        outcrop, exposed = layer.outline(), layer.inside(plane.x, plane.y[:, None], plane.crs)
-    else:
-        outcrop = outcrop.astype(float) if outcrop.dtype == bool else outcrop
-        marks = open_grid(outcrop, "The grid of outcrop")
-        at = sample(marks, plane.x, plane.y[:, None], crs=plane.crs, method="nearest")
-        exposed = np.nan_to_num(at) != 0
-    if not (exposed & ~np.isnan(plane.values)).any():
-        raise InputError("outcrop holds no node of the grid. Check both CRSs.")
-    return outcrop, exposed
 
 
 def _ties(wells: Any, exposed: Array | None, plane: Grid, margin: int) -> tuple[solver.Ties, Array]:

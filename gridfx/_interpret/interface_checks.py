@@ -20,6 +20,9 @@ _FEWEST_FOR_A_CONTRAST = 6
 # A bad fit misses by this many times the noise, and this share of the anomaly's deviation.
 _NOISES, _SHARE = 3.0, 0.05
 _DOUBTFUL_SCALE, _WRONG_SCALE = 1.15, 2.0
+MOST_CONTRAST = 3500.0  # kg/m³: the mantle's own density is 3300
+_DEEPEST = 400e3  # metres: below the thickest lithosphere
+_OTHER_UNIT = 30.0  # times too small or large: midway between a wrong value and metres for km
 
 
 def noise_of(grid: Grid, stations: float | None) -> float:
@@ -75,6 +78,37 @@ def first_contrast(
             "The anomaly does not follow the wells' depths, so no contrast can be fitted. Give one."
         )
     return Contrast(1.2 * slope, law.decay)  # a basin attracts less than a slab of its depth
+
+
+def require_rock(problem: solver.InterfaceProblem) -> None:
+    """Refuse a depth or a contrast that only a wrong unit can explain."""
+    law, ties, mean = problem.contrast, problem.ties, problem.mean_depth
+    in_km = "A bare number is metres: write a depth in kilometres as '{:g} km'."
+    for name, depth in (("mean_depth", mean or 0), ("A well's depth", ties.depths.max(initial=0))):
+        if depth > _DEEPEST:
+            raise InputError(
+                f"{name} is {format_length(depth)}, which no interface has. Check the unit: "
+                f"{format_length(depth / 1000)} may be meant."
+            )
+    anomaly = float(np.nanstd(problem.gravity))
+    relief = anomaly / abs(law.slab(1.0))
+    if relief > _DEEPEST:
+        raise InputError(
+            f"The anomaly of {anomaly:.3g} mGal rms needs {format_length(relief)} of relief, which "
+            "no interface has. It may be in µGal: name its unit with --input-units."
+        )
+    for name, length in (("mean_depth", mean), ("decay", law.decay)):
+        if length is not None and relief > _OTHER_UNIT * length:
+            raise InputError(
+                f"{name} is {format_length(length)}, but the anomaly needs about "
+                f"{format_length(float(f'{relief:.2g}'))} of relief. {in_km.format(length)}"
+            )
+    slope, error = _slab_contrast(problem.gravity, ties, problem.terms, law)
+    if abs(slope) - 3 * error > MOST_CONTRAST or abs(law.top) > MOST_CONTRAST:
+        raise InputError(
+            f"The wells ask for a contrast of {slope:.0f} kg/m³, which no rock has. Their depths "
+            "may be in kilometres, and must be in metres; or the grid is in µGal, and not in mGal."
+        )
 
 
 def solved(problem: solver.InterfaceProblem, wells: int) -> tuple[solver.Solution, float]:

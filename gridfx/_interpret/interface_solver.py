@@ -27,6 +27,7 @@ _CURVATURE = 0.1  # μ, in the noise's variance over the variance of ∇²d
 _RESOLUTION = 1.85  # the finest relief seen, in its distance over ln(relief / noise)
 _SLOPE_SHIFT = 0.2  # of that length: how far a slope may lie from where it is drawn
 _WELL_ERROR = 0.03  # of a well's depth: how far the relief at one point may be from the smooth map
+_FAINTEST = 0.1  # of the contrast at depth 0: steps are sized for no less
 _MOST_DEEPENINGS = 3
 _SETTLED = 1e-3  # of the greatest depth: a change that does not matter, however small the noise
 
@@ -124,7 +125,16 @@ class _Solver:
             axis=1,
         )[:, : problem.terms]
         # How far the map may miss a tie, as a thickness of slab: by the noise, and by relief.
-        self.spread = np.hypot(problem.noise / self.slab, _WELL_ERROR * ties.depths)
+        relief = _WELL_ERROR * ties.depths * self._felt(ties.depths)
+        self.spread = np.hypot(problem.noise / self.slab, relief)
+
+    def _felt(self, depth: Any) -> Any:
+        """The contrast there, as a share of that at depth 0."""
+        return np.maximum(self.problem.contrast.at(depth) / self.problem.contrast.top, _FAINTEST)
+
+    def _thickness(self, depth: Any) -> Any:
+        """Of a slab with the contrast at depth 0 that attracts as much as one this deep."""
+        return self.problem.contrast.slab(depth) / self.slab
 
     def run(self) -> Solution:
         depth = self._start()
@@ -132,7 +142,12 @@ class _Solver:
         seen = self._sent_back(depth, self.known * np.float32(1)) / np.float32(self.slab)
         seen = np.where(self.known, np.float32(1), np.clip(2 * np.abs(seen), 0.1, 1))
         tolerance = max(self.problem.noise / abs(self.slab), _SETTLED * float(depth.max()))
-        found = minimize(depth, self._descent, seen, self._prior, self._bounded, tolerance)
+
+        def stiffness(depth: Array) -> Array:
+            """A depth that is little felt may too; but it may yet rise, and be felt more."""
+            return seen * np.float32(self._felt(0.8 * depth)) ** 2
+
+        found = minimize(depth, self._descent, stiffness, self._prior, self._bounded, tolerance)
         return self._solution(found)
 
     def _descent(self, depth: Array) -> Array:
@@ -171,9 +186,9 @@ class _Solver:
         return depth
 
     def _misfits(self, depth: Array, predicted: Array) -> Floats:
-        """Each tie's depth less the map's, had the map taken up the residual there as a slab."""
-        ties = self.problem.ties
-        return ties.depths - ties.of(depth + self._residual(predicted) / (self.gain * self.slab))
+        """Each tie's thickness less the map's, had the map taken up the residual as a slab."""
+        ties, left = self.problem.ties, self._residual(predicted) / (self.gain * self.slab)
+        return self._thickness(ties.depths) - self._thickness(ties.of(depth)) - ties.of(left)
 
     def _level(self, depth: Array, predicted: Array, share: float, *, scale: bool = True) -> None:
         """Move the regional, and a fitted contrast, towards what the known depths ask for."""
@@ -190,7 +205,7 @@ class _Solver:
                 self.gain /= 1 + float(np.clip(0.3 * change[-1], -0.05, 0.05))
 
     def _design(self, depths: Floats, scale: bool) -> Floats:
-        return np.c_[self.design, depths] if scale else self.design
+        return np.c_[self.design, self._thickness(depths)] if scale else self.design
 
     def _prior(self, depth: Array) -> Smoothness:
         """Weighed by the mean rise from node to node and its rms change, where the layer is."""
@@ -215,15 +230,18 @@ class _Solver:
             leverage = np.einsum("ij,jk,ik->i", weighted, covariance, weighted)
             own = self._misfits(depth, predicted)
             misfits = np.where(
-                leverage < 0.999, misfits + own * leverage / np.maximum(1 - leverage, 1e-3), np.nan
+                leverage < 0.999,
+                misfits + own / self._felt(ties.depths) * leverage / np.maximum(1 - leverage, 1e-3),
+                np.nan,
             )
             spare = ties.depths.size - weighted.shape[1]
             excess = max(1.0, float(np.sum((own / self.spread) ** 2)) / spare) if spare > 0 else 1.0
             basis: list[Any] = [1.0, self.east, self.north[:, None]][: problem.terms] + [
-                depth
+                self._thickness(depth)
             ] * problem.fit_contrast
             for i, j in np.ndindex(covariance.shape):
                 variance += np.float32(excess * covariance[i, j]) * basis[i] * basis[j]
+            variance /= self._felt(depth) ** 2
             if spare > 0 and np.ptp(ties.depths) > 0:
                 design = self._design(ties.of(depth), True) / self.spread[:, None]
                 scale += np.linalg.lstsq(design, own / self.spread, rcond=None)[0][-1]

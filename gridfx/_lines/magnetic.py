@@ -27,6 +27,8 @@ from gridfx._core.table.stations import (
     require_columns,
 )
 from gridfx._core.units import parse_unit
+from gridfx._geo.directions import angles
+from gridfx._geo.igrf import igrf as main_field
 from gridfx._geo.igrf import igrf_strength
 from gridfx._geo.positions import geographic_positions
 from gridfx._io.meters.times import parse_zone
@@ -43,6 +45,7 @@ _SPIKE = 50.0  # nT from both neighbours, in opposite ways; no storm does that i
 
 def _reduced(before: Quantities, made: Step) -> dict[str, Quantity]:
     total = replace(before[made.parameters["value"]], kind="total_field")
+    total = replace(total, field=made.findings.get("field", total.field))
     found = dict.fromkeys(made.findings["columns"], Quantity("correction"))
     return {made.parameters["value"]: total} | found | {"anomaly": replace(total, kind="magnetic")}
 
@@ -151,11 +154,13 @@ def reduce_magnetic(
         fact = "No base record was given, so the diurnal variation is still in the anomaly."
         cure = f"If {found!r} holds it, give --diurnal {found} (diurnal=)." if found else ""
         notes.append(Message("no_diurnal", fact, cure))
+    inducing: dict[str, Any] = {}
     if igrf:
-        new["igrf"] = _main_field(table, seconds, crs, notes)
+        new["igrf"], inducing = _main_field(table, seconds, crs, notes)
     new["anomaly"] = anomaly - sum(new.values())
     added = add_columns(table, new, own_columns(table, "reduce_magnetic"), "nT")
-    return record(added.table, resolved, notes=[*notes, *added.notes], findings=added.findings)
+    findings = added.findings | inducing
+    return record(added.table, resolved, notes=[*notes, *added.notes], findings=findings)
 
 
 def _total_field(table: pd.DataFrame, value: str, igrf: bool) -> Floats:
@@ -251,7 +256,10 @@ def _diurnal(
     return diurnal
 
 
-def _main_field(table: pd.DataFrame, seconds: Floats, crs: Any, notes: list[str]) -> Floats:
+def _main_field(
+    table: pd.DataFrame, seconds: Floats, crs: Any, notes: list[str]
+) -> tuple[Floats, dict[str, Any]]:
+    """Its strength at each reading, and as a finding, the field at the most typical one."""
     longitude, latitude = geographic_positions(table, crs)
     height = numbers(table, "elevation") if "elevation" in table else np.zeros(len(table))
     lack = "a position or an elevation" if "elevation" in table else "a position"
@@ -259,7 +267,14 @@ def _main_field(table: pd.DataFrame, seconds: Floats, crs: Any, notes: list[str]
     strength = igrf_strength(longitude, latitude, height, seconds)
     level = "" if "elevation" in table else ", at sea level for want of a column 'elevation'"
     notes.append(f"The IGRF is {_span(strength)}{level}.")
-    return strength
+    if np.isnan(strength).all():
+        return strength, {}
+    row = np.nanargmin(np.abs(strength - np.nanmedian(strength)))
+    when = pd.to_datetime(seconds[row], unit="s").floor("s").to_pydatetime()
+    east, north, up = main_field(longitude[row], latitude[row], height[row], [when]).ravel()
+    dip, turn = (round(each, 2) for each in angles((east, north, -up)))
+    field = {"inclination": dip, "declination": turn, "field_strength": round(strength[row])}
+    return strength, {"field": field}
 
 
 def _span(values: Floats) -> str:

@@ -59,11 +59,12 @@ def _add(parent: ElementTree.Element, tag: str, **attributes: str) -> ElementTre
     return ElementTree.SubElement(parent, tag, attributes)
 
 
-def contact_style(depth: Array, strength: Array) -> bytes:
-    """The `.qml` for lines with these attributes."""
+def contact_style(column: str, depth: Array, strength: Array, has_bounds: bool) -> bytes:
+    """The `.qml` for lines whose `column` holds these depths. Upper bounds are dashed."""
+    datum = "the survey's level" if column == "depth" else "the ground"
     root = ElementTree.Element("qgis", version="3.22.0", styleCategories="Symbology")
     renderer = ElementTree.SubElement(
-        root, "renderer-v2", type="graduatedSymbol", attr="depth", graduatedMethod="GraduatedColor"
+        root, "renderer-v2", type="graduatedSymbol", attr=column, graduatedMethod="GraduatedColor"
     )
     ranges, symbols = (ElementTree.SubElement(renderer, tag) for tag in ("ranges", "symbols"))
     edges = np.unique(np.quantile(_known(depth), np.linspace(0, 1, len(_COLOURS) + 1))).tolist()
@@ -73,17 +74,20 @@ def contact_style(depth: Array, strength: Array) -> bytes:
         limits = {
             "lower": repr(low),
             "upper": repr(high),
-            "label": f"{low:.4g} to {high:.4g} m deep",
+            "label": f"{low:.4g} to {high:.4g} m below {datum}",
         }
         ElementTree.SubElement(ranges, "range", limits, symbol=str(number), render="true")
         symbol = ElementTree.SubElement(symbols, "symbol", type="line", name=str(number), alpha="1")
         layer = ElementTree.SubElement(symbol, "layer", {"class": "SimpleLine", "enabled": "1"})
         pen = {"line_color": f"{_COLOURS[number]},255", "line_width": "0.5", "capstyle": "round"}
         _add_options(layer, pen | {"line_width_unit": "MM", "joinstyle": "round"})
-        by_strength = {"active": True, "expression": width, "type": 3}  # 3 is an expression
+        rules = {"outlineWidth": width}
+        rules |= {"outlineStyle": """if("upper_bound", 'dash', 'solid')"""} if has_bounds else {}
+        # 3 is an expression.
+        properties = {k: {"active": True, "expression": v, "type": 3} for k, v in rules.items()}
         _add_options(
             ElementTree.SubElement(layer, "data_defined_properties"),
-            {"name": "", "properties": {"outlineWidth": by_strength}, "type": "collection"},
+            {"name": "", "properties": properties, "type": "collection"},
         )
     ElementTree.SubElement(root, "layerGeometryType").text = "1"
     ElementTree.indent(root)

@@ -58,7 +58,7 @@ class Minimum(NamedTuple):
 def minimize(
     start: Array,
     misfit: Callable[[Array], Array],
-    stiffness: Array | float,
+    stiffness: Callable[[Array], Array | float],
     prior: Callable[[Array], Smoothness],
     bounded: Callable[[Array], Array],
     tolerance: float,
@@ -68,7 +68,7 @@ def minimize(
     Args:
         start: The first model.
         misfit: Gives the misfit's gradient at a model, reversed.
-        stiffness: A bound on the misfit's second derivative, for each cell or for all.
+        stiffness: Gives a bound on the misfit's second derivative near a model, for each cell.
         prior: Gives the prior, whose weights may follow the model.
         bounded: Gives the nearest model that is allowed.
         tolerance: In the model's unit.
@@ -77,7 +77,7 @@ def minimize(
     with progress("Inverting", _MOST_ROUNDS) as advance:
         for first in range(0, _MOST_ROUNDS * _ROUND, _ROUND):
             before, smoothness = model, prior(model)
-            rate = 1 / (stiffness + np.float32(smoothness.stiffness))
+            rate = 1 / (stiffness(model) + np.float32(smoothness.stiffness))
             for number in range(first, first + _ROUND):
                 new = bounded(ahead + rate * (misfit(ahead) + smoothness.descent(ahead)))
                 model, ahead = new, bounded(new + np.float32(number / (number + 4)) * (new - model))

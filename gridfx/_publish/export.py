@@ -144,6 +144,17 @@ def write_spectrum(spectrum: pd.DataFrame, path: PathLike, *, overwrite: bool) -
     return write_figure(figure, path, overwrite=overwrite, inputs=sources, history=history)
 
 
+def write_fit(fit: Any, path: PathLike, *, overwrite: bool) -> Path:
+    """Write the figure of `plot_fit`."""
+    from matplotlib import pyplot
+
+    from gridfx._publish.fit import plot_fit
+
+    pyplot.close(figure := plot_fit(fit))
+    sources, history = input_paths(fit.parameters), history_text(fit.parameters, path)
+    return write_figure(figure, path, overwrite=overwrite, inputs=sources, history=history)
+
+
 def write_drift_plot(adjustment: Adjustment, path: PathLike, *, overwrite: bool) -> Path:
     """Write the figure of `plot_drift`."""
     from gridfx._publish.drift import drift_figure

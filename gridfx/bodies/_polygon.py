@@ -8,15 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from gridfx._core.arrays import Floats
-from gridfx._core.constants import GRAVITATIONAL_CONSTANT as G
 from gridfx._core.errors import InputError
 from gridfx._core.units import parse_length
-from gridfx._forward.polygon import polygon_field, signed_area
-from gridfx.bodies._shapes import _Shape
+from gridfx._forward.polygon import polygon_potential, signed_area
+from gridfx.bodies._docs import with_body_docs
+from gridfx.bodies._shape import _Turned
 
 
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
-class Polygon(_Shape):
+class Polygon(_Turned):
     """A body whose cross-section is a polygon: Talwani's 2-D body, or a 2½-D one with ends.
 
     By Gauss's theorem, g = −G·Δρ·Σ n·∬ dS / r. Each side of the polygon sweeps out a rectangle S
@@ -25,7 +26,7 @@ class Polygon(_Shape):
     bottom. With no ends, the sum is Talwani's line integral, g = 2·G·Δρ·∮ z dθ.
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         vertices: The corners in order, either way round, as (distance across strike, depth): each
             in metres, or a string such as "2 km". By default that distance is the easting, or the
             distance along a profile.
@@ -50,15 +51,12 @@ class Polygon(_Shape):
     """
 
     vertices: Any
-    x: Any = 0.0
-    y: Any = 0.0
-    strike: float = 0.0
     strike_length: Any = None
 
     @property
     def excess_mass(self) -> float:
         """Its volume times its density contrast, in kg; in kg for each metre if it is endless."""
-        return self._volume * self.density
+        return self._mass
 
     def _parsed(self, name: str, value: Any) -> Any:
         if name == "vertices":
@@ -88,7 +86,7 @@ class Polygon(_Shape):
 
     @property
     def _parameters(self) -> dict[str, float]:
-        found = {"density": self.density}
+        found = self._properties
         for order, (across, depth) in enumerate(self.vertices, 1):
             found |= {f"x_{order}": across, f"depth_{order}": depth}
         found["strike"] = self.strike
@@ -104,9 +102,8 @@ class Polygon(_Shape):
         )
         return super()._with({"vertices": vertices, **others})
 
-    def _field(self, x: Floats, y: Floats, up: Floats, axes: str) -> Floats:
-        shape = np.array(self.vertices), self.strike, self.strike_length
-        return G * self.density * polygon_field(*shape, x - self.x, y - self.y, up, axes)
+    def _derivative(self, x: Floats, y: Floats, z: Floats, axes: str) -> Floats:
+        return polygon_potential(np.array(self.vertices), self.strike_length, x, y, z, axes)
 
 
 def _outline(vertices: Any) -> tuple[tuple[float, float], ...]:

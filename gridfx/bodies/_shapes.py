@@ -1,90 +1,23 @@
 """The closed-form fields. Each body is a frozen value, with lengths in metres once it is made."""
 
-import copy
 import math
-import re
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gridfx._core.arguments import number
 from gridfx._core.arrays import Floats
-from gridfx._core.constants import GRAVITATIONAL_CONSTANT as G
 from gridfx._core.errors import InputError
-from gridfx._core.units import parse_density, parse_length
 from gridfx._forward import endless
-from gridfx._forward.prism import prism_field
-from gridfx._forward.round import SURFACE, point_field
+from gridfx._forward.prism import prism_potential
+from gridfx._forward.round import SURFACE, point_potential
 from gridfx.bodies._body import Body
-
-SIZES = ("radius", "thickness", "strike_length")
-ANGLES = ("strike", "dip")
-
-
-def word_for(shape: type[Body]) -> str:
-    """A shape's name in a job file, such as "thin_slab"."""
-    return re.sub("(?<=.)(?=[A-Z])", "_", shape.__name__).lower()
+from gridfx.bodies._docs import with_body_docs
+from gridfx.bodies._shape import _Shape, _Turned
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Shape(Body):
-    density: Any
-
-    def __post_init__(self) -> None:
-        for name in (item.name for item in fields(self)):
-            object.__setattr__(self, name, self._parsed(name, getattr(self, name)))
-        self._check()
-
-    def _parsed(self, name: str, value: Any) -> Any:
-        if name == "density":
-            return parse_density(value, contrast=True)
-        if name in ANGLES:
-            return number(value, name)
-        return parse_length(value, name, sign="positive" if name in SIZES else "any")
-
-    def to_plain(self) -> dict[str, Any]:
-        """The body as a dict, in the form that a history holds and a job file takes.
-
-        Examples:
-            >>> gridfx.bodies.Sphere(depth="1 km", radius=500, density=400).to_plain()
-            {'shape': 'sphere', 'density': 400.0, 'depth': 1000.0, 'radius': 500.0, 'x': 0.0, ...}
-        """
-        plain = {"shape": word_for(type(self))}
-        for item in fields(self):
-            if (value := getattr(self, item.name)) is not None:
-                plain[item.name] = np.asarray(value).tolist()
-        if 0 < abs(self.density) < 100:  # a small bare number would be refused, as g/cm³
-            plain["density"] = f"{self.density!r} kg/m3"
-        return plain
-
-    def _check(self) -> None:
-        """Refuse parameters that make no body together."""
-
-    @property
-    @abstractmethod
-    def _volume(self) -> float:
-        """In m³, or for each metre of every direction in which the body has no end."""
-
-    @property
-    @abstractmethod
-    def _endless(self) -> int:
-        """The number of those directions."""
-
-    @property
-    def _parameters(self) -> dict[str, float]:
-        """The numbers that a fit may adjust."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
-
-    def _with(self, parameters: Mapping[str, Any]) -> Self:
-        """A copy with other parameters, which are not checked."""
-        changed = copy.copy(self)
-        vars(changed).update(parameters)
-        return changed
-
-
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
 class Sphere(_Shape):
     """A uniform sphere, whose field is that of its excess mass at its centre.
@@ -93,7 +26,7 @@ class Sphere(_Shape):
     Inside the sphere, r is its radius.
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         depth: Of its centre, in metres, or a string such as "2 km".
         radius: Its radius, in metres, or a string such as "2 km".
         x: The easting of its centre, in metres, or a string such as "2 km".
@@ -117,7 +50,7 @@ class Sphere(_Shape):
     @property
     def excess_mass(self) -> float:
         """Its volume times its density contrast, in kg."""
-        return self._volume * self.density
+        return self._mass
 
     @property
     def _volume(self) -> float:
@@ -125,18 +58,17 @@ class Sphere(_Shape):
 
     _endless = 0
 
-    def _field(self, x: Floats, y: Floats, up: Floats, axes: str) -> Floats:
-        to_centre = self.x - x, self.y - y, self.depth + up
-        return G * self.excess_mass * point_field(*to_centre, axes, self.radius)
+    def _derivative(self, x: Floats, y: Floats, z: Floats, axes: str) -> Floats:
+        to_centre = self.x - x, self.y - y, self.depth - z
+        return self._volume * point_potential(*to_centre, axes, self.radius)
+
+    def _demagnetizing(self) -> Floats:
+        return np.full(3, 1 / 3)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _AlongStrike(_Shape):
+class _AlongStrike(_Turned):
     """Its field is the real part of an analytic function of w = height + i × distance across."""
-
-    x: Any = 0.0
-    y: Any = 0.0
-    strike: float = 0.0
 
     @abstractmethod
     def _analytic(self, w: Any, order: int) -> Any:
@@ -146,14 +78,19 @@ class _AlongStrike(_Shape):
     def _poisson(self, w: Any) -> Any:
         """Inside the body, what Poisson's equation adds to the vertical gradient, over 2Gρ."""
 
-    def _field(self, x: Floats, y: Floats, up: Floats, axes: str) -> Floats:
-        east, north = math.cos(math.radians(self.strike)), -math.sin(math.radians(self.strike))
-        w = up + 1j * ((x - self.x) * east + (y - self.y) * north)
-        chain = math.prod({"x": 1j * east, "y": 1j * north, "z": -1 + 0j}[axis] for axis in axes)
-        field = np.real(chain * self._analytic(w, len(axes)))
-        return 2 * G * self.density * (field + self._poisson(w) if axes == "z" else field)
+    def _derivative(self, x: Floats, y: Floats, z: Floats, axes: str) -> Floats:
+        if "y" in axes:
+            return np.zeros(x.shape)
+        w = 1j * x - z
+        chain = -math.prod({"x": 1j, "z": -1 + 0j}[axis] for axis in axes)
+        field = np.real(chain * self._analytic(w, len(axes) - 1))
+        if axes in ("xx", "zz"):  # inside, these two add up to −2π
+            vertical = self._poisson(w)
+            field += vertical if axes == "zz" else -2 * math.pi * (vertical != 0) - vertical
+        return 2 * field
 
 
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
 class Cylinder(_AlongStrike):
     """An endless horizontal cylinder, whose field is that of a line mass on its axis.
@@ -161,7 +98,7 @@ class Cylinder(_AlongStrike):
     g = 2·G·λ·z / r², with λ = π·radius²·Δρ. The axis is z below the observer, and r away.
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         x: The easting of a point above its axis, in metres, or a string such as "2 km".
         y: Its northing, in metres, or a string such as "2 km".
         strike: The direction of its axis, in degrees clockwise from north.
@@ -184,7 +121,7 @@ class Cylinder(_AlongStrike):
     @property
     def excess_mass(self) -> float:
         """Its cross-section times its density contrast, in kg for each metre along strike."""
-        return self._volume * self.density
+        return self._mass
 
     @property
     def _volume(self) -> float:
@@ -199,10 +136,14 @@ class Cylinder(_AlongStrike):
     def _poisson(self, w: Any) -> Any:
         return -math.pi * self._holds(w)
 
+    def _demagnetizing(self) -> Floats:
+        return np.array([0.5, 0.0, 0.5])
+
     def _holds(self, w: Any) -> Any:
         return np.abs(w + self.depth) < self.radius * SURFACE
 
 
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
 class ThinSlab(_AlongStrike):
     """A faulted slab, taken as a horizontal sheet at its middle depth that ends at one edge.
@@ -212,7 +153,7 @@ class ThinSlab(_AlongStrike):
     observer between its top and bottom gets that body's field.
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         x: The easting of a point above its edge, in metres, or a string such as "2 km".
         y: Its northing, in metres, or a string such as "2 km".
         strike: The direction of its edge, in degrees clockwise from north. The slab lies to the
@@ -256,6 +197,7 @@ class ThinSlab(_AlongStrike):
         return self.depth - self.thickness / 2, self.depth + self.thickness / 2
 
 
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
 class Slab(_AlongStrike):
     """A faulted slab of any thickness: the thin sheet's field, integrated from top to bottom.
@@ -268,7 +210,7 @@ class Slab(_AlongStrike):
     with t = bottom − top, c = 1 − i·cot(dip), w₁ = top + i·s and w₂ = w₁ + c·t.
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         x: The easting of a point above its upper edge, in metres, or a string such as "2 km".
         y: Its northing, in metres, or a string such as "2 km".
         strike: The direction of its edge, in degrees clockwise from north. The slab lies to the
@@ -314,6 +256,7 @@ class Slab(_AlongStrike):
         return 1 / math.tan(math.radians(self.dip))
 
 
+@with_body_docs
 @dataclass(frozen=True, kw_only=True)
 class Prism(_Shape):
     """A rectangular block, with upright sides that face east and north.
@@ -322,7 +265,7 @@ class Prism(_Shape):
     of z·atan(x·y / (z·r)) − x·ln(y + r) − y·ln(x + r).
 
     Args:
-        density: Its contrast with the host rock, Δρ, in kg/m³, or a string such as "0.3 g/cm3".
+        {properties}
         west: The easting of its west side, in metres, or a string such as "2 km".
         east: The easting of its east side, in metres, or a string such as "2 km".
         south: The northing of its south side, in metres, or a string such as "2 km".
@@ -358,7 +301,7 @@ class Prism(_Shape):
     @property
     def excess_mass(self) -> float:
         """Its volume times its density contrast, in kg."""
-        return self._volume * self.density
+        return self._mass
 
     @property
     def _volume(self) -> float:
@@ -366,9 +309,9 @@ class Prism(_Shape):
 
     _endless = 0
 
-    def _field(self, x: Floats, y: Floats, up: Floats, axes: str) -> Floats:
+    def _derivative(self, x: Floats, y: Floats, z: Floats, axes: str) -> Floats:
         across = self.west - x, self.east - x, self.south - y, self.north - y
-        return G * self.density * prism_field((*across, self.top + up, self.bottom + up), axes)
+        return prism_potential((*across, self.top - z, self.bottom - z), axes)
 
 
 def _require_order(body: Body, low: str, high: str) -> None:

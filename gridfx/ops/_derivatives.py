@@ -9,6 +9,7 @@ from gridfx._core.errors import InputError
 from gridfx._core.operator import OnPlane, Operator
 from gridfx._core.steps import step
 from gridfx._core.units import Length, format_length, parse_length
+from gridfx._geo.directions import direction
 from gridfx.ops import _responses
 from gridfx.ops._building import DROPS_PLANE, KEEPS_PLANE, renamed
 from gridfx.ops._shared_docs import with_shared_docs
@@ -149,7 +150,7 @@ def horizontal_derivative(azimuth: float, order: int = 1) -> Operator:
         0.001
     """
     azimuth, order = number(azimuth, "azimuth"), whole_number(order, "order", least=1)
-    towards = _responses.direction(0, azimuth)
+    towards = direction(0, azimuth)
     return Operator(
         "horizontal_derivative",
         (("azimuth", azimuth), ("order", order)),

@@ -9,6 +9,7 @@ from gridfx._core.errors import InputError
 from gridfx._core.operator import Operator
 from gridfx._core.steps import step
 from gridfx._core.units import Density, parse_density
+from gridfx._geo.directions import direction
 from gridfx.ops import _responses
 from gridfx.ops._building import KEEPS_PLANE, renamed, within
 from gridfx.ops._derivatives import vertical_integral
@@ -150,7 +151,7 @@ def _redirected(
         "inclination": within(inclination, "inclination", -90, 90),
         "declination": within(declination, "declination", -360, 360),
     }
-    field = magnetization = _responses.direction(*parameters.values())
+    field = magnetization = direction(*parameters.values())
     if (own_inclination is None) != (own_declination is None):
         raise InputError(
             "Give both magnetization_inclination and magnetization_declination, "
@@ -160,8 +161,8 @@ def _redirected(
         dip = within(own_inclination, "magnetization_inclination", -90, 90)
         turn = within(own_declination, "magnetization_declination", -360, 360)
         parameters |= {"magnetization_inclination": dip, "magnetization_declination": turn}
-        magnetization = _responses.direction(dip, turn)
+        magnetization = direction(dip, turn)
     parameters["max_gain"] = within(max_gain, "max_gain", 1, 1e6)
-    new = _responses.direction(new_inclination, parameters["declination"])
+    new = direction(new_inclination, parameters["declination"])
     formula = partial(_responses.redirect, field, magnetization, new, parameters["max_gain"])
     return Operator(name, tuple(parameters.items()), formula, KEEPS_PLANE, isotropic=False)

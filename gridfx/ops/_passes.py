@@ -10,6 +10,7 @@ from gridfx._core.errors import InputError
 from gridfx._core.operator import Operator
 from gridfx._core.steps import step
 from gridfx._core.units import Length, format_length, parse_length
+from gridfx._geo.directions import direction
 from gridfx.ops import _responses
 from gridfx.ops._building import DROPS_PLANE, KEEPS_PLANE, renamed, within
 from gridfx.ops._shared_docs import with_shared_docs
@@ -170,7 +171,7 @@ def directional_pass(azimuth: float, *, width: float = 45.0) -> Operator:
     return Operator(
         "directional_pass",
         (("azimuth", azimuth), ("width", width)),
-        partial(_responses.strike_pass, _responses.direction(0, azimuth), width),
+        partial(_responses.strike_pass, direction(0, azimuth), width),
         DROPS_PLANE,
         isotropic=False,
     )

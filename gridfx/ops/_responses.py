@@ -8,16 +8,7 @@ import numpy as np
 
 from gridfx._core.arrays import Array
 from gridfx._core.operator import Wavenumbers
-
-Direction = tuple[float, float, float]  # east, north, down
-
-
-def direction(inclination: float, declination: float) -> Direction:
-    """The unit vector at these angles in degrees, with exact zeros along the axes."""
-    dip, turn = math.radians(inclination), math.radians(declination)
-    parts = math.cos(dip) * math.sin(turn), math.cos(dip) * math.cos(turn), math.sin(dip)
-    east, north, down = (0.0 if abs(part) < 1e-15 else part for part in parts)
-    return east, north, down
+from gridfx._geo.directions import Direction
 
 
 def power(order: float, waves: Wavenumbers) -> Array:

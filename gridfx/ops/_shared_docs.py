@@ -3,11 +3,7 @@
 A line of a docstring that holds only `{name}` is replaced by the passage of that name.
 """
 
-import re
-import textwrap
-from typing import Any, TypeVar
-
-Documented = TypeVar("Documented")
+from gridfx._core.passages import Documented, with_passages
 
 _PASSAGES = {
     # Arguments.
@@ -85,6 +81,31 @@ _PASSAGES = {
         north: What declinations count from. "true" is turned to the north of the grid's
             projection, if it has one; "grid" is taken as it is.
     """,
+    "levels": """
+        height: The grid's elevation: in metres, or a string such as "400 m", or a grid of them. A
+            grid that was made on a level knows its own. It adds the column `elevation`.
+        dem: The ground's elevation. With the grid's, it adds the column `depth_below_ground`.
+            Gravity of no known height is taken to lie on it.
+        clearance: The survey's height above the ground, in metres or as a grid. It adds
+            `depth_below_ground`, and with a DEM also `elevation`.
+    """,
+    "reading": """
+        input_units: The data's unit, such as "mGal", "E" or "nT", if they do not carry it. With an
+            inducing field, data of no stated unit are in nT.
+        component: Which gravity gradient they are: "ee", "en", "nn", "ez", "nz", "zz" or "uv". Or
+            which part of a magnetic anomaly: "east", "north" or "down". By default it is what they
+            say; or else the vertical gradient, or the total field.
+    """,
+    "inducing_field": """
+        inclination: For magnetic data, that of the Earth's field, in degrees, positive down. Data
+            from `reduce_magnetic` carry their field, and need none of these.
+        declination: That of the Earth's field, in degrees clockwise from north.
+        field_strength: That of the Earth's field, in nT.
+        date: In place of those three: the survey's date or year, such as "1990-06-30", at which to
+            take them from the IGRF. It needs a CRS, and the extra `gridfx[igrf]`.
+        north: What the declination counts from. "true" is turned to the north of the projection,
+            if there is one; "grid" is taken as it is.
+    """,
     "magnetization": """
         magnetization_inclination: With remanence, that of the total magnetisation, in degrees,
             positive down. Without it, the magnetisation is taken as induced.
@@ -130,7 +151,8 @@ _PASSAGES = {
         One row for each solution: `x`, `y` (and `longitude`, `latitude` if there is a CRS), then
         `depth`, `x_sigma`, `y_sigma` and `depth_sigma` in metres. The errors come from the noise,
         with a tenth of the distance to the source added to the depth's for its neighbours. They
-        take the kind of source as right. `background`, which only Euler's method finds, is blank.
+        take the kind of source as right, and grow with the stations' spacing. `upper_bound` marks
+        a source that may be shallower. `background`, which only Euler's method finds, is blank.
     """,
     # References.
     "blakely": """
@@ -180,10 +202,4 @@ _PASSAGES = {
 
 def with_shared_docs(documented: Documented) -> Documented:
     """Fill the passages into a docstring. It goes below `@step`, which copies the docstring."""
-
-    def passage(line: Any) -> str:
-        return textwrap.indent(textwrap.dedent(_PASSAGES[line[2]]).strip(), line[1])
-
-    if documented.__doc__:  # python -OO drops docstrings
-        documented.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", passage, documented.__doc__)
-    return documented
+    return with_passages(_PASSAGES, documented)

@@ -227,6 +227,61 @@ def test_every_method_of_depths_gives_the_same_columns(command, tmp_path):
     for method in ("euler --structural-index 0", "tilt", "wavenumber"):
         assert command(f"depth g.nc -o d.csv --overwrite --method {method}").exit_code == 0
         header = (tmp_path / "d.csv").read_text().partition("\n")[0]
-        assert header == "x,y,longitude,latitude,depth,x_sigma,y_sigma,depth_sigma,background"
+        assert (
+            header
+            == "x,y,longitude,latitude,depth,x_sigma,y_sigma,depth_sigma,background,upper_bound"
+        )
     refused = command("depth g.nc -o e.csv --method tilt --window 2km")
     assert (refused.exit_code, "takes no --window" in refused.output) == (2, True)
+
+
+@pytest.mark.parametrize("dip", [90, 45])
+def test_a_dyke_has_no_dip(dip):
+    sizes = {"extent": 8000, "length": 1e5, "thickness": 100}
+    dyke = bodies.Plate(x=12e3, y=1e4, top=600, **sizes, dip=dip, strike=10, density=300)
+    found = gridfx.trace_contacts(on_nodes(dyke.at(*np.meshgrid(X, Y))), up=[250, 500, 1000])
+    assert len(found) > 100
+    assert found[["dip", "dip_direction"]].isna().all(axis=None)
+
+
+def test_sparse_stations_and_gradual_edges_give_upper_bounds():
+    from benchmarks import trials
+    from benchmarks.cases import nodes
+
+    rng, dense = np.random.default_rng(7), nodes(126, 126, 400.0).assign_attrs(units="mGal")
+    sharp, gradual = (trials.block(7, margin)[0] for margin in (200, 3000))
+    sparse = gridfx.grid_stations(trials.survey(sharp, trials.uniform(rng), rng), spacing=500)
+    for grid, bounded in (
+        (dense.copy(data=sharp.on(dense)), False),
+        (dense.copy(data=gradual.on(dense)), True),
+        (sparse, True),
+    ):
+        found = gridfx.trace_contacts(grid)
+        assert found["upper_bound"].mean() == pytest.approx(float(bounded), abs=0.2)
+        assert np.mean(np.abs(found["depth"] - 600) < 2 * found["depth_sigma"]) > 0.85
+        assert (found.query("upper_bound")["depth"] > 450).all()
+
+
+@pytest.mark.parametrize("method", ["trace_contacts", "tilt_depths", "euler_depths"])
+def test_elevations_and_depths_below_the_ground(method):
+    grid, find = contact(bottom=1e5), getattr(gridfx, method)
+    options = {"structural_index": 0} if method == "euler_depths" else POLE
+    dem = on_nodes(300 + 0.01 * X + 0.002 * Y[:, None], "m")
+    for levels in ({"clearance": 120}, {"height": dem + 120}):
+        found = find(grid, dem=dem, **levels, **options)
+        np.testing.assert_allclose(found["depth_below_ground"], found["depth"] - 120, atol=1e-3)
+        ground = 300 + 0.01 * found["x"] + 0.002 * found["y"]
+        np.testing.assert_allclose(found["elevation"], ground + 120 - found["depth"], atol=1e-3)
+    higher = find(gridfx.continue_upward(grid, 400), clearance=120, **options)
+    assert higher["depth_below_ground"].median() == pytest.approx(680, abs=80)
+    with pytest.raises(gridfx.InputError, match="how high the sensor was"):
+        find(grid, dem=dem, **options)
+
+
+def test_the_legend_says_what_depths_are_below(cli, tmp_path):
+    gridfx.write_grid(contact(), "tmi.nc")
+    pole = "--inclination", 90, "--declination", 0
+    cli("contacts", "tmi.nc", *pole, "-o", "air.geojson")
+    cli("contacts", "tmi.nc", *pole, "--clearance", "120m", "-o", "ground.geojson")
+    assert "m below the survey's level" in (tmp_path / "air.qml").read_text()
+    assert "m below the ground" in (tmp_path / "ground.qml").read_text()

@@ -154,3 +154,49 @@ def test_the_commands(cli, samples):
     assert json.loads(done.stdout)["steps"][-1]["name"] == "isostatic_correction"
     residual = gridfx.read_stations("r.csv")["isostatic_residual"]
     assert abs(residual.mean()) < 0.3 * abs(stations["bouguer"].mean())
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_a_compacting_half_graben_with_a_fitted_contrast(seed):
+    from benchmarks.trials import half_graben
+
+    gravity, depth, wells = half_graben(seed, -550, 2500)
+    found = gridfx.invert_interface(gravity, contrast="auto", decay=2500, wells=wells)
+    assert found.contrast == pytest.approx(-550, rel=0.03)
+    assert rms((found.depth.values - depth)[depth > 100]) < 90
+
+
+def test_shallow_geology_is_not_forced_onto_the_moho():
+    x, y = 1e4 * np.arange(100), 1e4 * np.arange(80)
+    relief = 6e3 * np.exp(-((x - 4e5) ** 2 + (y[:, None] - 4.5e5) ** 2) / 2e5**2)
+    moho = new_grid(35e3 + relief - relief.mean(), x, y, crs=None, units="m")
+    options = {"contrast": -400, "mean_depth": "35 km"}
+    gravity = gridfx.interface_gravity(moho, **options)
+    places = np.random.default_rng(0).uniform((0, 0, -1), (1e6, 8e5, 1), (60, 3))
+    plutons = sum(
+        gridfx.bodies.Sphere(x=a, y=b, depth=15e3, radius=9e3, density=f"{300 * c} kg/m3")
+        for a, b, c in places
+    )
+    both = gravity.copy(data=gravity.values + plutons.grid(like=gravity).values)
+    found = gridfx.invert_interface(both, **options)
+    assert np.abs(found.depth - moho).max() < 1500
+    assert np.mean(np.abs(found.depth - moho) < 2 * found.depth_sigma) > 0.8
+    given = gridfx.invert_interface(both, **options, cutoff="300 km")
+    assert gridfx.history(given.depth)[-1].parameters["cutoff"] == 3e5
+    assert np.abs(given.depth - moho).max() < 1500
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"contrast": -4000, "wells": WELLS}, "Check the unit"),
+        ({"contrast": -400, "mean_depth": 3}, "'3 km'"),
+        ({"contrast": -400, "mean_depth": "3000 km"}, "3 km may be meant"),
+        ({"contrast": -400, "decay": 2.5, "wells": WELLS}, "'2.5 km'"),
+        ({"contrast": -400, "wells": WELLS.assign(depth=WELLS.depth / 1000)}, "in kilometres"),
+        ({"contrast": "auto", "wells": WELLS.assign(depth=WELLS.depth / 1000)}, "in kilometres"),
+    ],
+)
+def test_a_wrong_unit_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        gridfx.invert_interface(observed(), **options)

@@ -25,7 +25,9 @@ def test_it_finds_the_least_that_a_dense_solver_finds(shape):
     system = np.vstack([np.eye(data.size), np.sqrt(0.05) * laplacian])
     expected = optimize.nnls(system, np.r_[data.ravel(), np.zeros(data.size)])[0]
     prior = Smoothness(weights, 0.0, 1.0, 0.05)
-    found = minimize(0 * data, lambda m: data - m, 1.0, lambda _: prior, lambda m: m.clip(0), 1e-5)
+    found = minimize(
+        0 * data, lambda m: data - m, lambda _: 1.0, lambda _: prior, lambda m: m.clip(0), 1e-5
+    )
     assert found.converged
     np.testing.assert_allclose(found.model.ravel(), expected, atol=1e-3)
 
@@ -33,12 +35,14 @@ def test_it_finds_the_least_that_a_dense_solver_finds(shape):
 def test_total_variation_keeps_a_step_and_shrinks_it_by_the_known_amount():
     data = np.repeat(np.float32([0, 10]), 20)
     prior = Smoothness((1.0,), 2.0, 0.01, 0.0)
-    found = minimize(data, lambda m: data - m, 1.0, lambda _: prior, lambda m: m, 1e-4).model
+    found = minimize(
+        data, lambda m: data - m, lambda _: 1.0, lambda _: prior, lambda m: m, 1e-4
+    ).model
     assert [found[:20].mean(), found[20:].mean()] == pytest.approx([0.1, 9.9], abs=0.01)
     assert found[20] - found[19] > 9.5
 
 
 def test_it_says_when_it_has_not_converged():
     prior, start = Smoothness((1.0,), 0.0, 1.0, 0.0), np.zeros(3, np.float32)
-    found = minimize(start, lambda m: 1 - m, 1e7, lambda _: prior, lambda m: m, 1e-9)
+    found = minimize(start, lambda m: 1 - m, lambda _: 1e7, lambda _: prior, lambda m: m, 1e-9)
     assert (found.converged, found.steps) == (False, 500)

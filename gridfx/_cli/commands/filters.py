@@ -102,6 +102,9 @@ def separate(
         bool, typer.Option("--robust", help="polynomial: ignore local anomalies.")
     ] = False,
     depths: Annotated[str | None, flag("DEEP,SHALLOW", "matched: the sources' depths.")] = None,
+    exclude: Annotated[
+        Path | None, flag("FILE", "Polygons around targets, which the regional is fitted without.")
+    ] = None,
     reference: options.Reference = None,
     chunks: cluster.Chunks = None,
     scheduler: cluster.Scheduler = None,
@@ -111,7 +114,7 @@ def separate(
     overwrite: options.Overwrite = False,
 ) -> Report:
     """Part a grid into regional and residual. What is not given is chosen from the data."""
-    files = Files(grid, reference, overwrite=overwrite, dtype=dtype).plan(
+    files = Files(grid, reference, exclude, overwrite=overwrite, dtype=dtype).plan(
         "grid", regional=regional, residual=residual
     )
     if not files.outputs:

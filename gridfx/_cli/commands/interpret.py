@@ -12,6 +12,7 @@ from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Direction,
     Grids,
+    Levels,
     Tables,
     flags_for,
     selected,
@@ -74,6 +75,7 @@ def depth(
     ] = 0.15,
     *,
     direction: Direction,
+    levels: Levels,
     grid_files: Grids,
     overwrite: options.Overwrite = False,
 ) -> Report:
@@ -84,18 +86,19 @@ def depth(
         "structural_index": _number_or_word(structural_index),
         **{"window": window, "up": up, "tolerance": tolerance},
         **direction.keywords,
+        **levels.keywords,
     }
     given = {key: value for key, value in given.items() if value is not None}
     for key in given.keys() - inspect.signature(function).parameters.keys():
         raise InputError(f"--method {method} takes no --{key.replace('_', '-')}. Leave it out.")
-    files = Files(grid, overwrite=overwrite).plan("table", output=output)
+    files = Files(grid, *vars(levels).values(), overwrite=overwrite).plan("table", output=output)
     table = function(grid_files.read(grid), **given)
     if table.empty:
         raise InputError(f"There are no solutions, so {output} was not written.")
     files.write("output", table)
     low, middle, high = table["depth"].quantile([0.1, 0.5, 0.9])
     line = (
-        f"The median depth is {format_length(middle)}; four in five lie between "
+        f"The median depth is {format_length(middle)} below the survey; four in five lie between "
         f"{format_length(low)} and {format_length(high)}."
     )
     return report_on(table, *files.outputs, lines=[line], solutions=len(table), median_depth=middle)
@@ -120,12 +123,15 @@ def contacts(
     ] = None,
     *,
     direction: Direction,
+    levels: Levels,
     grid_files: Grids,
     overwrite: options.Overwrite = False,
 ) -> Report:
     """Trace contacts as lines, with their strength, dense side and depth."""
-    files = Files(grid, overwrite=overwrite).plan("table", output=output)
-    table = gridfx.trace_contacts(grid_files.read(grid), up=up or None, **direction.keywords)
+    files = Files(grid, *vars(levels).values(), overwrite=overwrite).plan("table", output=output)
+    table = gridfx.trace_contacts(
+        grid_files.read(grid), up=up or None, **direction.keywords, **levels.keywords
+    )
     files.write("output", table)
     return report_on(
         table, *files.outputs, contacts=table["contact"].nunique(), vertices=len(table)
@@ -147,6 +153,9 @@ def basement(
         options.Choice, flag("auto|plane|constant|none", "What the known depths fix.")
     ] = "auto",
     noise: Annotated[str | None, flag("MGAL", "Default: measured on the grid.")] = None,
+    cutoff: Annotated[
+        str, flag("LENGTH|auto|none", "Shorter waves are put down to shallower sources.")
+    ] = "auto",
     error: Annotated[Path | None, flag("FILE", "Also write the standard error.")] = None,
     predicted: Annotated[Path | None, flag("FILE", "Also write the interface's gravity.")] = None,
     misfits: Annotated[Path | None, flag("FILE", "Also write the wells' misfits.")] = None,

@@ -11,7 +11,7 @@ from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Reduction,
     Surveys,
-    read_geoid,
+    length_or_grid,
 )
 from gridfx._cli.options import flag
 from gridfx._cli.report import Report, report_on
@@ -69,7 +69,7 @@ def terrain(
         radius=radius,
         hammer=None if hammer is None else gridfx.read_stations(hammer),
         negative_elevation=negative_elevation,
-        geoid=read_geoid(geoid),
+        geoid=length_or_grid(geoid, "geoid"),
         curvature=curvature,
     )
     files.write("output", corrected)

@@ -1,7 +1,8 @@
 """A solution as tables, with its errors and the reasons to doubt it."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 
 from gridfx._core.arrays import Floats
 from gridfx._core.messages import listed, warn
-from gridfx._core.units import format_length
+from gridfx._core.units import format_length, times_length
 from gridfx._interpret.body_fit.model import BACKGROUND
-from gridfx._interpret.body_fit.observations import Points
 from gridfx._interpret.body_fit.search import BodyProblem, Found
+from gridfx._interpret.body_fit.valleys import along_valleys
+from gridfx._interpret.observations import Points
 from gridfx.bodies._adjustable import Adjustable, kind_of
 
-_UNITS = {"angle": "degrees", "density": "kg/m3"}
+_UNITS = {"density": "kg/m3", "susceptibility": "SI", "remanence_intensity": "A/m"}
 _PER = ("", "/m", "/m^2")
 _EXACT = 1e-5  # of the data's rms: smaller residuals are rounding, and not noise
 _POOR_FIT = 1.5  # residuals over their stated errors, as an rms
@@ -26,6 +28,9 @@ _AT_LIMIT = 1e-4  # of a parameter's scale
 # Differences give the Jacobian to about 1e-8, so a singular value below this share is zero.
 _UNRESOLVED = 1e-7
 _LEANING = 1e-4  # a quantity with more than this share along such a direction is not resolved
+_FARTHEST_RIVAL = 4.0  # standard errors, by its χ²
+_LOPSIDED = 1.7  # any weak anomaly's χ² leans this much, and keeps its usual errors
+_LOOSE, _ALIKE = 0.5, 0.95  # an error in its parameter's scale, and a correlation
 _NEIGHBOURS, _SAMPLED = 200, 2000
 _LEAST_CORRELATION = 0.15  # between neighbours; less would change the errors by under a third
 
@@ -33,7 +38,10 @@ _LEAST_CORRELATION = 0.15  # between neighbours; less would change the errors by
 class Appraisal:
     """What can be said of one solution."""
 
-    def __init__(self, problem: BodyProblem, found: Found, *, has_errors: bool) -> None:
+    def __init__(
+        self, problem: BodyProblem, found: Found, units: Sequence[str], *, has_errors: bool
+    ) -> None:
+        self.units = units  # of each survey
         self.problem, self.found, self.has_errors = problem, found, has_errors
         self.shapes, points = found.solution.shapes, problem.points
         self.unknowns = problem.unknowns(self.shapes)
@@ -43,22 +51,36 @@ class Appraisal:
         self.weighted = problem.detrended(left)
         self.residual = self.weighted * points.sigma
         self.background = problem.terms @ self.coefficients * points.sigma
-        self.rms = math.sqrt(np.mean(self.residual**2))
+        self.rms = [math.sqrt(np.mean(self.residual[own] ** 2)) for own in points.surveys]
 
         self.freedom = left.size - len(self.unknowns) - len(problem.powers)
         self.scatter = math.sqrt(self.weighted @ self.weighted / self.freedom)
-        is_exact = self.rms <= _EXACT * points.gravity.std()
-        self.redundancy = 1.0 if is_exact else points_to_each_independent(points, self.weighted)
+        is_exact = self.rms[0] <= _EXACT * points.value[points.surveys[0]].std()
+        each = (
+            points_to_each_independent(points.select(n), self.weighted[n]) for n in points.surveys
+        )
+        self.redundancy = 1.0 if is_exact else max(each)
         self.variance = max(self.scatter**2 * self.redundancy, float(has_errors))
         bodies = problem.jacobian(self.shapes, self.unknowns, central=True)
         # The background's terms are scaled to be as large as the bodies' columns.
-        self.term_scale = float(np.abs(bodies * points.sigma[:, None]).max(initial=0)) or 1.0
+        sizes = [np.abs(bodies[n] * points.sigma[n, None]).max(initial=0) for n in points.surveys]
+        self.term_scale = np.array([sizes[survey] or 1.0 for survey, _ in problem.powers])
         jacobian = np.hstack([bodies, problem.terms * self.term_scale])
         self.covariance = Covariance.of(jacobian, self.variance)
         self.sigmas = [self.covariance.sigma(row) for row in np.eye(jacobian.shape[1])]
-        self._widen_for_rivals()
+        self.amount_sigmas = [
+            [*map(self.covariance.sigma, self._gradients(order))]
+            for order in range(len(self.shapes))
+        ]
+        for rival in found.rivals:
+            self._widen_for(rival, renumbered=True)
+        if not is_exact:
+            covariance = self.covariance.root[: len(self.unknowns)]
+            seen = np.isfinite(self.sigmas[: len(self.unknowns)])
+            for rival in along_valleys(problem, found.solution, covariance, seen, self.variance):
+                self._widen_for(rival, renumbered=False)
         self.labels = [f"{problem.members[u.body].name}.{u.key}" for u in self.unknowns]
-        self.labels += [f"{BACKGROUND}.{term}" for term in problem.powers]
+        self.labels += [f"{_background(survey)}.{term}" for survey, term in problem.powers]
 
     def parameters(self) -> pd.DataFrame:
         errors = {
@@ -70,17 +92,19 @@ class Appraisal:
                 key,
                 value,
                 errors.get((order, key), 0.0),
-                _UNITS.get(kind_of(key), "m"),
+                _UNITS.get(key, "degrees" if kind_of(key) == "angle" else "m"),
                 (order, key) not in errors,
             )
             for order, member in enumerate(self.problem.members)
             for key, value in self.shapes[order].parameters.items()
         ]
-        terms = zip(self.coefficients, self.sigmas[len(self.unknowns) :], strict=True)
-        for (term, power), (value, sigma) in zip(self.problem.powers.items(), terms, strict=True):
+        sigmas = self.sigmas[len(self.unknowns) :] * self.term_scale
+        terms = zip(self.problem.powers.items(), self.coefficients, sigmas, strict=True)
+        for ((survey, term), power), value, sigma in terms:
             length = self.problem.points.width**power
-            error = sigma * self.term_scale / length
-            rows.append((BACKGROUND, term, value / length, error, f"mGal{_PER[power]}", False))
+            units, factor = times_length(self.units[survey], -power)
+            scaled = value * factor / length, sigma * factor / length
+            rows.append((_background(survey), term, *scaled, str(units), False))
         columns = ["body", "parameter", "value", "value_sigma", "units", "fixed"]
         return pd.DataFrame(rows, [f"{row[0]}.{row[1]}" for row in rows], columns)
 
@@ -90,7 +114,9 @@ class Appraisal:
             zip(self.problem.members, self.shapes, strict=True)
         ):
             mass, volume = self._amounts(order)
-            errors = map(self.covariance.sigma, self._gradients(order))
+            errors = iter(self.amount_sigmas[order])
+            if "density" not in shape.parameters:
+                mass, errors = math.nan, iter((math.nan, self.amount_sigmas[order][1]))
             units = f"kg{_PER[shape.endless]}", ("m^3", "m^2", "m")[shape.endless]
             rows.append((member.name, mass, next(errors), volume, next(errors), *units))
         columns = ["body", "excess_mass", "excess_mass_sigma", "volume", "volume_sigma"]
@@ -107,7 +133,7 @@ class Appraisal:
         loose = [
             label
             for label, each, sigma in zip(self.labels, self.unknowns, self.sigmas, strict=False)
-            if 1 < sigma < math.inf and kind_of(each.key) != "density"
+            if 1 < sigma < math.inf and each.key != "density"
         ]
         if loose:
             yield (
@@ -152,6 +178,13 @@ class Appraisal:
                 "so their errors are infinite.",
                 "Hold one with fixed=.",
             )
+        if pairs := self._traded_off():
+            warn(
+                "trade_off",
+                f"The data can hardly tell {listed(pairs, 4)}: a change in one makes up for a "
+                "change in the other, so both have large errors.",
+                "Hold one with fixed=, or bound it.",
+            )
         if stopped := self._at_limits(bounded=True):
             warn(
                 "on_a_bound",
@@ -161,6 +194,8 @@ class Appraisal:
             )
         for order in range(len(self.shapes)):
             self._warn_of_place(order)
+            for sensor in [each for each in self.problem.points.sensors if each.is_magnetic][:1]:
+                self.shapes[order].warn_of_limits(sensor)
         for order, rival in self.found.opposites.items():
             self._warn_of_need(order, rival)
 
@@ -181,7 +216,7 @@ class Appraisal:
         if shape.concentrated and shape.top < -points.up[nearest] < depth:
             warn(
                 "body_too_large",
-                f"{member.name} has to be so large that it breaks the ground. Its density "
+                f"{member.name} has to be so large that it breaks the ground. Its "
                 "contrast is too small for the anomaly, or its shape is wrong. It was fitted "
                 "as if its mass were all at its centre.",
             )
@@ -196,12 +231,16 @@ class Appraisal:
             rival = problem.detrended(problem.field(opposite))
             rival_gain = max(float(without @ rival), 0) ** 2 / (float(rival @ rival) or 1.0)
         if rival_gain > max(2 * gain, chance * self.scatter**2):
-            kind = "lighter" if self.shapes[order].parameters["density"] > 0 else "denser"
-            warn(
-                "wrong_sign",
-                f"A body {kind} than its host would fit far better than {name}.",
-                "Check the sign of its density, which is a contrast, or add such a body.",
-            )
+            own = self.shapes[order].parameters
+            if (
+                any(not sensor.is_magnetic for sensor in problem.points.sensors)
+                and "density" in own
+            ):
+                kind = f"{'lighter' if own['density'] > 0 else 'denser'} than its host"
+                cure = "Check the sign of its density, which is a contrast, or add such a body."
+            else:
+                kind, cure = "magnetised the other way", "Check the field, or give it a remanence."
+            warn("wrong_sign", f"A body {kind} would fit far better than {name}.", cure)
         elif gain < chance * self.variance:
             warn(
                 "body_not_needed",
@@ -209,16 +248,39 @@ class Appraisal:
                 "size, so it may not be there at all.",
             )
 
-    def _widen_for_rivals(self) -> None:
-        """An outline within 4 of the least χ² must lie within two errors, however far it is."""
-        for rival in self.found.rivals:
-            misfit = float(np.sum(self.problem.residual(rival) ** 2))
-            if misfit > self.found.solution.misfit + 4 * self.variance:
-                continue
-            for column, (order, key, scale) in enumerate(self.unknowns):
-                if (own := self.shapes[order]).word == "polygon":
-                    gap = rival[order].numbered_like(own).parameters[key] - own.parameters[key]
-                    self.sigmas[column] = max(self.sigmas[column], abs(gap) / scale / 2)
+    def _widen_for(self, rival: list[Adjustable], *, renumbered: bool) -> None:
+        """A model whose χ² is n² above the least lies within n errors, however far it is.
+
+        One from another start may have its bodies or vertices `renumbered`.
+        """
+        rise = float(np.sum(self.problem.residual(rival) ** 2)) - self.found.solution.misfit
+        if rise > _FARTHEST_RIVAL**2 * self.variance:
+            return
+        errors = math.sqrt(max(rise / self.variance, 4)) if self.variance else 2.0
+        pairs = [
+            (order, each.parameters)
+            for order, (own, other) in enumerate(zip(self.shapes, rival, strict=True))
+            if own.word == "polygon" or not renumbered
+            for each in (other.numbered_like(own) if renumbered else [other])
+        ]
+        for order, there in pairs:
+            own = self.shapes[order]
+            for column, (body, key, scale) in enumerate(self.unknowns):
+                if body == order:
+                    gap = abs(there[key] - own.parameters[key]) / scale
+                    self.sigmas[column] = _widened(self.sigmas[column], gap / errors)
+            gaps = np.abs(self._amounts(order, **there) - self._amounts(order))
+            self.amount_sigmas[order] = [*map(_widened, self.amount_sigmas[order], gaps / errors)]
+
+    def _traded_off(self) -> list[str]:
+        """Pairs of loose parameters whose errors go together."""
+        loose = [n for n in range(len(self.unknowns)) if _LOOSE < self.sigmas[n] < math.inf]
+        correlations = np.abs(self.covariance.correlations())
+        return [
+            f"{self.labels[i]} from {self.labels[j]}"
+            for i, j in itertools.combinations(loose, 2)
+            if correlations[i, j] > _ALIKE
+        ]
 
     def _at_limits(self, *, bounded: bool) -> list[str]:
         found = []
@@ -232,11 +294,11 @@ class Appraisal:
     def _amounts(self, order: int, **changes: float) -> Floats:
         """A body's excess mass and volume."""
         shape = self.shapes[order].changed(changes)
-        return shape.volume * np.array([shape.parameters["density"], 1.0])
+        return shape.volume * np.array([shape.parameters.get("density", 0.0), 1.0])
 
     def _gradients(self, order: int) -> Floats:
         """Of those two, for one scale of each unknown."""
-        gradients = np.zeros((2, len(self.labels)))
+        gradients = np.zeros((2, len(self.sigmas)))
         for column, (body, key, scale) in enumerate(self.unknowns):
             if body == order:
                 value, step = self.shapes[order].parameters[key], 1e-4
@@ -244,6 +306,14 @@ class Appraisal:
                 change = self._amounts(order, **ahead) - self._amounts(order, **behind)
                 gradients[:, column] = change / (2 * step)
         return gradients
+
+
+def _widened(sigma: float, needed: float) -> float:
+    return needed if needed > _LOPSIDED * sigma else sigma
+
+
+def _background(survey: int) -> str:
+    return f"{BACKGROUND}_{survey + 1}" if survey else BACKGROUND
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,13 @@ import numpy as np
 
 from gridfx._core.arguments import number, suggestion
 from gridfx._core.errors import InputError
-from gridfx._core.units import parse_density, parse_length
-from gridfx._interpret.body_fit.observations import Points
+from gridfx._core.units import (
+    MOST_SUSCEPTIBILITY,
+    parse_density,
+    parse_length,
+    parse_susceptibility,
+)
+from gridfx._interpret.observations import Points
 from gridfx.bodies._adjustable import Adjustable, from_plain, kind_of, shapes_in
 from gridfx.bodies._body import Body
 
@@ -41,6 +46,31 @@ class Member:
             strike = math.radians(shape.parameters["strike"])
             names.remove("y" if abs(math.cos(strike)) >= abs(math.sin(strike)) else "x")
         return names
+
+    def allows(self, shape: Adjustable) -> bool:
+        own = shape.parameters
+        return all(low <= own[key] <= high for key, (low, high) in self.limits.items())
+
+    def as_begun(self, shape: Adjustable) -> Adjustable:
+        """The same body with its angles in their ranges, and its axes named as the guess's were."""
+        if "remanence_intensity" in self.limits:
+            tidy = shape.with_remanence(shape.remanence)
+            intensity, dip, _ = shape.body.remanence
+            shape = tidy if self.allows(tidy) or intensity < 0 or abs(dip) > 90 else shape
+        if not shape.dips:
+            return shape
+        first = self.start.parameters
+
+        def wrapped(other: Adjustable) -> Adjustable:
+            turns = round((other.parameters["strike"] - first["strike"]) / 360)
+            return other.changed({"strike": other.parameters["strike"] - 360 * turns})
+
+        def unlike(other: Adjustable) -> tuple[bool, bool]:
+            own = other.parameters
+            is_thin = [each["thickness"] <= each["extent"] for each in (own, first)]
+            return is_thin[0] != is_thin[1], (own["dip"] > 90) != (first["dip"] > 90)
+
+        return min([*filter(self.allows, map(wrapped, shape.descriptions())), shape], key=unlike)
 
     def within_limits(self, shape: Adjustable) -> Adjustable:
         own = shape.parameters
@@ -95,13 +125,13 @@ def open_model(bodies: Any, points: Points, fixed: Any, free: Any, bounds: Any) 
         limits = {
             key: (value, value)
             if (order, key) in held
-            else _limits(f"{names[order]}.{key}", key, value, ranges.get((order, key)), points)
+            else _limits(names[order], shape, key, ranges.get((order, key)), points)
             for key, value in shape.parameters.items()
         }
         bounded = {key for number_of_body, key in ranges if number_of_body == order}
         start = replace(shape, concentrated="radius" in limits and (order, "radius") not in held)
         members.append(Member(names[order], name, start, limits, bounded))
-        _require_usable(members[-1])
+        _require_usable(members[-1], points)
     return members
 
 
@@ -131,12 +161,23 @@ def _words_for(names: set[str], order: int, key: str) -> set[str]:
     stem, _, vertex = key.partition("_")
     if vertex.isdecimal():
         keys |= {stem, f"vertex_{vertex}", "vertices"}
+    elif stem == "remanence":
+        keys.add(stem)
     return keys | bodies | {f"{body}.{each}" for body in bodies for each in keys}
 
 
 def _held_by_default(shape: Adjustable, key: str, points: Points) -> bool:
-    says_nothing = kind_of(key) == "y" or key in ("strike", "strike_length")
-    return key == "density" or (says_nothing and (points.on_profile or shape.word == "polygon"))
+    own, kinds = shape.parameters, {sensor.is_magnetic for sensor in points.sensors}
+    if key == "density":
+        return True
+    if key.startswith(("susceptibility", "remanence")):
+        # The data show only the sum of the induced and remanent parts.
+        if True not in kinds or (key == "susceptibility" and "remanence_intensity" in own):
+            return True
+        is_sized = shape.shows_its_size or (False in kinds and "density" in own)
+        return kind_of(key) == "property" and not is_sized
+    says_nothing = kind_of(key) == "y" or key in ("strike", "strike_length", "length", "pitch")
+    return says_nothing and (points.on_profile or shape.word == "polygon")
 
 
 def _listed(words: Any, option: str) -> Sequence[Any]:
@@ -168,33 +209,48 @@ def _range(word: str, key: str, pair: Any) -> tuple[float, float]:
             return absent
         if key == "density":
             return parse_density(value, name, contrast=True)
-        return number(value, name) if kind_of(key) == "angle" else parse_length(value, name)
+        if key == "susceptibility":
+            return parse_susceptibility(value, name)
+        is_length = kind_of(key) not in ("angle", "property")
+        return parse_length(value, name) if is_length else number(value, name)
 
     return parsed(pair[0], -math.inf), parsed(pair[1], math.inf)
 
 
 def _limits(
-    label: str, key: str, value: float, stated: tuple[float, float] | None, points: Points
+    name: str, shape: Adjustable, key: str, stated: tuple[float, float] | None, points: Points
 ) -> tuple[float, float]:
-    low, high = stated or (-math.inf, math.inf)
+    (low, high), value = stated or (-math.inf, math.inf), shape.parameters[key]
     if kind_of(key) == "size":
         low = max(low, _SMALLEST)
     elif key == "dip":
-        low, high = max(low, _FLATTEST_DIP), min(high, 180 - _FLATTEST_DIP)
+        flattest = 0 if shape.dips else _FLATTEST_DIP
+        low, high = max(low, flattest), min(high, 180 - flattest)
+    elif key == "susceptibility":  # a body less magnetic than its host must be asked for
+        low = (0.0 if value >= 0 else -0.99) if low == -math.inf else low
+        high = min(high, MOST_SUSCEPTIBILITY)
     elif kind_of(key) == "depth" and low == -math.inf:
         # A mass in the air has the field of a void below, so what starts buried stays buried.
         ground = 0.0 - float(points.up.max())
         low = ground if ground <= value and ground < high else low
     if not low < high:
         raise InputError(
-            f"The bounds leave {label} no room, from {low:g} to {high:g}. Give (lowest, highest); "
-            "to hold it at its starting value, use fixed=."
+            f"The bounds leave {name}.{key} no room, from {low:g} to {high:g}. Give (lowest, "
+            "highest); to hold it at its starting value, use fixed=."
         )
     return low, high
 
 
-def _require_usable(member: Member) -> None:
-    if member.limits["density"] == (0, 0) and not member.is_fixed:
+def _require_usable(member: Member, points: Points) -> None:
+    seen = [sensor.is_magnetic for sensor in points.sensors if member.start.is_seen_by(sensor)]
+    if not seen and not member.is_fixed:
+        magnetic = points.sensors[0].is_magnetic
+        raise InputError(
+            f"The data are {'magnetic' if magnetic else 'gravity'}, but {member.name} has no "
+            f"{'susceptibility or remanence' if magnetic else 'density'}. Give it one; or if the "
+            "data are mislabelled, give --input-units (input_units=)."
+        )
+    if not any(seen) and member.limits.get("density") == (0, 0) and not member.is_fixed:
         raise InputError(
             f"The density of {member.name} is 0, so it has no field to fit. A body's density is "
             "its contrast: an empty void in rock of 2000 kg/m³ has density=-2000."

@@ -1,16 +1,18 @@
 """Weighted least squares for the bodies, and its best minimum from a poor starting guess."""
 
+import copy
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gridfx._core.arrays import Floats, Indices
 from gridfx._interpret.body_fit.model import Member
-from gridfx._interpret.body_fit.observations import Points
-from gridfx.bodies._adjustable import Adjustable, kind_of
+from gridfx._interpret.observations import Points
+from gridfx.bodies._adjustable import USUAL, Adjustable, kind_of
 
 DEGREES = {"none": -1, "constant": 0, "plane": 1, "quadratic": 2}
 _TERMS = {  # powers of x and y
@@ -29,6 +31,8 @@ _MOST_PLACES = 400  # for a point mass; a line or sheet needs a quarter as many
 _DEPTH_RATIO = 2.0  # between trials: a probe this far out still explains nine tenths of a field
 _STRIKE_STEP = 30  # degrees
 _CLEARLY_BETTER = 2.0  # in χ², for residuals of unit variance
+# A plate's further starts, as turns of its strike and as dips, and the steps that each is given.
+_TURNS, _DIPS, _TRIAL_STEPS = (0, 45, 90, 135), (50, 130), 8
 _SHAKES, _SHAKE = 8, 0.3  # a polygon's further starts, and its vertices' moves as a share of scale
 
 
@@ -63,27 +67,41 @@ class BodyProblem:
             (points.x - self.origin[0]) / points.width,
             (points.y - self.origin[1]) / points.width,
         )
-        self.powers: dict[str, int] = {}
+        self.powers: dict[tuple[int, str], int] = {}  # by survey and term
         self.terms = np.empty((x.size, 0))  # weighted, as everything below is
         self._basis = self.terms
-        for name, (i, j) in _TERMS.items():
-            term = x**i * y**j / points.sigma
+        for survey, (name, (i, j)) in itertools.product(range(len(points.sensors)), _TERMS.items()):
+            weight = (points.survey == survey) / points.sigma
+            term = x**i * y**j * weight
             own = np.linalg.norm(self.detrended(term))
-            typical = np.linalg.norm(np.hypot(x, y) ** (i + j) / points.sigma)
+            typical = np.linalg.norm(np.hypot(x, y) ** (i + j) * weight)
             if i + j <= self.degree and own > _THINNEST ** (i + j) * typical / 2:
-                self.powers[name] = i + j
+                self.powers[survey, name] = i + j
                 self.terms = np.column_stack([self.terms, term])
                 self._basis = np.linalg.qr(self.terms)[0]
-        self.observed = points.gravity / points.sigma
+        self.observed = points.value / points.sigma
 
     def detrended(self, values: Floats) -> Floats:
         """Weighted values less their best background. Each column is taken alone."""
         return values - self._basis @ (self._basis.T @ values)
 
     def field(self, shape: Adjustable) -> Floats:
-        """One body's gravity, weighted."""
+        """One body's field, weighted."""
         points = self.points
-        return shape.gravity(points.x, points.y, points.up) / points.sigma
+        return self.read(shape, points.x, points.y, points.up) / points.sigma
+
+    def read(self, shape: Adjustable, x: Floats, y: Floats, up: Floats) -> Floats:
+        """What each point's sensor would read, at places whose first axis follows the points."""
+        surveys = zip(self.points.surveys, self.points.sensors, strict=True)
+        return np.concatenate([shape.field(x[n], y[n], up[n], sensor) for n, sensor in surveys])
+
+    def holding(self, body: int, key: str, value: float) -> "BodyProblem":
+        """The same problem with one more parameter fixed."""
+        members = list(self.members)
+        members[body] = replace(members[body], limits=members[body].limits | {key: (value, value)})
+        held = copy.copy(self)
+        held.members = members
+        return held
 
     def residual(self, shapes: Sequence[Adjustable]) -> Floats:
         return self.detrended(self.observed - sum(map(self.field, shapes)))
@@ -95,7 +113,7 @@ class BodyProblem:
             reach = max(abs(shape.centre[2] + float(self.points.up.mean())), size)
             for key in member.free(shape):
                 value = abs(shape.parameters[key])
-                scales = {"size": value, "angle": _TURN, "density": value or 100.0}
+                scales = {"size": value, "angle": _TURN, "property": value or USUAL.get(key, 0)}
                 found.append(Unknown(order, key, scales.get(kind_of(key), reach)))
         return found
 
@@ -182,7 +200,7 @@ def best_fit(whole: BodyProblem) -> Found:
     problem = whole
     if movable and points.x.size > _MOST_POINTS:
         known = [shape for order, shape in enumerate(start) if order not in movable]
-        some = points.select(_telling(whole.residual(known), _MOST_POINTS))
+        some = points.select(telling(whole.residual(known), _MOST_POINTS))
         problem = BodyProblem(some, members, whole.degree)
     best = _tried(problem, start)
     rivals: list[list[Adjustable]] = []
@@ -216,13 +234,64 @@ def best_fit(whole: BodyProblem) -> Found:
                 improved |= consider([*best.shapes[:order], trial.shape, *best.shapes[order + 1 :]])
         if not improved:
             break
+    for order in movable:
+        if starts := list(_turned(problem, best.shapes, order)):
+            raced = (problem.solve(each, steps=_TRIAL_STEPS, tolerance=1e-3) for each in starts)
+            for runner in sorted(raced, key=lambda found: found.misfit)[:2]:
+                consider(runner.shapes)
     rng = np.random.default_rng(0)
     rivals[:] = [best.shapes]  # in the earlier ones, like bodies may have changed places
     for _ in range(_SHAKES * any(members[order].start.word == "polygon" for order in movable)):
         if shaken := _shaken(problem, best.shapes, rng):
             consider(shaken)
-    final = whole.solve(best.shapes, steps=500, tolerance=1e-5 / points.x.size)
-    return Found(final, opposite, rivals)
+    for order in movable:
+        for shapes in _with_spare_vertex_moved(problem, best.shapes, order):
+            rivals.append(problem.solve(shapes, steps=_TRIAL_STEPS, tolerance=1e-3).shapes)
+    return Found(finished(whole, best.shapes), opposite, rivals)
+
+
+def finished(problem: BodyProblem, shapes: list[Adjustable]) -> Solution:
+    """The nearest minimum, to full precision."""
+    found = problem.solve(shapes, steps=500, tolerance=1e-5 / problem.observed.size)
+    pairs = zip(problem.members, found.shapes, strict=True)
+    return found._replace(shapes=[m.as_begun(s) if not m.is_fixed else s for m, s in pairs])
+
+
+def _turned(
+    problem: BodyProblem, shapes: list[Adjustable], order: int
+) -> Iterator[list[Adjustable]]:
+    """A plate or ellipsoid of the guess's proportions in other attitudes, where it now lies."""
+    member, shape = problem.members[order], shapes[order]
+    if not shape.dips:
+        return
+    free, own = member.free(shape), shape.parameters
+    guess = member.start.changed({key: own[key] for key in own if key.endswith("nation")})
+    contrast = [key for key in own if kind_of(key) == "property" and key in free][-1:]
+    gain = math.prod(abs(own[key] / (guess.parameters[key] or own[key] or 1)) for key in contrast)
+    for turn in _TURNS if "strike" in free else (0,):
+        for dip in _DIPS if "dip" in free else (own["dip"],):
+            size = shape.volume * (gain or 1)
+            placed = guess.changed({"dip": dip}).placed(*shape.centre, own["strike"] + turn, size)
+            yield [*shapes[:order], member.within_limits(placed), *shapes[order + 1 :]]
+
+
+def _with_spare_vertex_moved(
+    problem: BodyProblem, shapes: list[Adjustable], order: int
+) -> Iterator[list[Adjustable]]:
+    """A vertex that hardly bends the outline might as well lie on any other side."""
+    if shapes[order].word != "polygon":
+        return
+    corners = np.array(vars(shapes[order].body)["vertices"]) @ (1, 1j)
+    areas = ((np.roll(corners, 1) - corners) / (np.roll(corners, -1) - corners)).imag
+    rest = np.delete(corners, np.argmin(np.abs(areas * (np.roll(corners, -1) - corners) ** 2)))
+    for side in range(rest.size * (rest.size > 2)):
+        outline = np.insert(rest, side, (rest[side - 1] + rest[side]) / 2)
+        changes = {f"x_{n}": at.real for n, at in enumerate(outline, 1)}
+        moved = shapes[order].changed(
+            changes | {f"depth_{n}": at.imag for n, at in enumerate(outline, 1)}
+        )
+        if moved.is_valid and problem.members[order].allows(moved):
+            yield [*shapes[:order], moved, *shapes[order + 1 :]]
 
 
 def _tried(problem: BodyProblem, shapes: list[Adjustable]) -> Solution:
@@ -234,7 +303,7 @@ def _can_move(member: Member) -> bool:
     return any(kind_of(key) in ("x", "y", "depth") for key in member.free(member.start))
 
 
-def _telling(residual: Floats, count: int) -> Indices:
+def telling(residual: Floats, count: int) -> Indices:
     """Some of the points: the most anomalous, and others from all over."""
     if residual.size <= count:
         return np.arange(residual.size)
@@ -248,8 +317,17 @@ def _telling(residual: Floats, count: int) -> Indices:
 def _scan(problem: BodyProblem, member: Member, left: Floats) -> Trial:
     """Try the body's probe under the points, at every depth that they could resolve."""
     points, shape = problem.points, member.start
-    density, is_free = shape.parameters["density"], "density" in member.free(shape)
-    under = _telling(left, _MOST_PLACES // (4 if "strike" in member.limits else 1))
+    own, free = shape.parameters, member.free(shape)
+    contrasts = {key: own[key] or USUAL[key] * (key in free) for key in own if key in USUAL}
+    shape = shape.changed(contrasts)
+    is_magnetic = all(sensor.is_magnetic for sensor in points.sensors)
+    is_free = member.limits.get("susceptibility" if is_magnetic else "density", (0, 0))
+    any_sign = is_free[0] < 0 < is_free[1]
+    # A remanence of any direction is a sum of three.
+    any_way = is_magnetic and {"remanence_inclination", "remanence_declination"} <= set(free)
+    intensity = contrasts.get("remanence_intensity", 0.0)
+    parts = [shape.with_remanence(row) for row in intensity * np.eye(3)] if any_way else [shape]
+    under = telling(left, _MOST_PLACES // (4 if shape.endless or shape.word == "polygon" else 1))
     x, y = (
         np.clip(v[under], *_span(member, kind)) for v, kind in ((points.x, "x"), (points.y, "y"))
     )
@@ -259,24 +337,34 @@ def _scan(problem: BodyProblem, member: Member, left: Floats) -> Trial:
     for below in _depths(problem):
         depth = np.clip(below - points.up[under], *_span(member, "depth"))
         for strike in _strikes(member):
-            probe = shape.probe(strike)
-            fields = probe.gravity(east, north, points.up[:, None] + depth)
-            fields = problem.detrended(np.nan_to_num(fields) / points.sigma[:, None])
-            overlap = left @ fields
-            amount = overlap / np.maximum(np.sum(fields**2, axis=0), np.finfo(float).tiny)
-            gain, allowed = amount * overlap, is_free | (amount * density > 0)
+            probes = [part.probe(strike) for part in parts]
+            fields = (problem.read(p, east, north, points.up[:, None] + depth) for p in probes)
+            gain, amounts = regressed(
+                [problem.detrended(np.nan_to_num(f) / points.sigma[:, None]) for f in fields], left
+            )
+            allowed = any_sign | any_way | (amounts[:, 0] > 0)
             for side in (True, False):
                 at = int(np.argmax(gain * (allowed == side)))
                 if allowed[at] != side or gain[at] <= best_gain[side]:
                     continue
-                mass = amount[at] * probe.volume * probe.parameters["density"]
-                contrast = math.copysign(density or 100.0, mass)
-                placed = shape.placed(x[at], y[at], depth[at], strike, mass / contrast)
-                placed = placed.changed({"density": contrast})
+                amount = float(np.linalg.norm(amounts[at]))
+                placed = shape.placed(x[at], y[at], depth[at], strike, amount * probes[0].volume)
+                if any_way:
+                    placed = placed.with_remanence(intensity * amounts[at] / amount)
+                elif amounts[at, 0] < 0:
+                    placed = placed.changed({key: -value for key, value in contrasts.items()})
                 placed = member.within_limits(placed) if side else placed
                 if placed.is_valid:
                     best[side], best_gain[side] = placed, gain[at]
     return Trial(best.get(True), best.get(False))
+
+
+def regressed(fields: list[Floats], left: Floats) -> tuple[Floats, Floats]:
+    """For each column, the fall in χ² and the amounts of the fields that best explain `left`."""
+    overlap = np.array([left @ each for each in fields]).T
+    gram = np.array([[np.einsum("np,np->p", a, b) for a in fields] for b in fields]).T
+    amounts = np.einsum("pij,pj->pi", np.linalg.pinv(gram, 1e-10, hermitian=True), overlap)
+    return np.sum(amounts * overlap, axis=1), amounts
 
 
 def _span(member: Member, kind: str) -> tuple[float, float]:
@@ -298,7 +386,7 @@ def _depths(problem: BodyProblem) -> Floats:
 
 def _strikes(member: Member) -> Iterator[float]:
     own = member.within_limits(member.start).parameters.get("strike", 0.0)
-    low, high = member.limits.get("strike", (own, own))
+    low, high = (own, own) if member.start.dips else member.limits.get("strike", (own, own))
     turns = 90 if member.start.endless < 2 else 180  # a slab lies on one side of its edge
     return (own + turn for turn in range(-turns, turns, _STRIKE_STEP) if low <= own + turn <= high)
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from gridfx._core.arguments import is_word, number
 from gridfx._core.arrays import Floats
+from gridfx._core.described import quantity
 from gridfx._core.errors import InputError
 from gridfx._core.grid import as_grid
 from gridfx._core.messages import Message, counted, warn
@@ -18,11 +19,14 @@ from gridfx._interpret.contacts.derivatives import Derivatives, LocalNoise, at, 
 from gridfx._interpret.contacts.field import Direction, StepField, step_field
 from gridfx._interpret.contacts.ridges import (
     MODEL_ERROR,
+    NEEDED,
+    blur,
     is_crest,
     position_sigma,
     sampled,
+    sharpness,
 )
-from gridfx._interpret.solutions import placed_table
+from gridfx._interpret.solutions import Levels, Surface, finish_depths, placed_table
 from gridfx.ops._shared_docs import with_shared_docs
 
 _ALIGNED = 0.8  # the least cosine between the gradients of F and F_z, which a contact has at 1
@@ -42,6 +46,9 @@ def tilt_depths(
     declination: float | None = None,
     date: Date | None = None,
     north: North = "true",
+    height: Surface | None = None,
+    dem: xr.DataArray | None = None,
+    clearance: Surface | None = None,
 ) -> pd.DataFrame:
     """Depths to the tops of contacts, from the slope of the tilt along its zero contour.
 
@@ -56,6 +63,7 @@ def tilt_depths(
         {up_by_noise}
         tolerance: The largest error from noise to accept, as a share of the depth below `up`.
         {field_angles_or_date}
+        {levels}
 
     Returns:
         {depth_table}
@@ -70,17 +78,20 @@ def tilt_depths(
         >>> gridfx.tilt_depths(grid)[["x", "depth"]].median().round(-2).tolist()
         [9100.0, 800.0]
     """
-    tolerance, height = number(tolerance, "tolerance", sign="positive"), _height(up)
+    levels = Levels(height, dem, clearance)
+    tolerance, rise = number(tolerance, "tolerance", sign="positive"), _height(up)
     grid = as_grid(grid)
     field = step_field(grid, Direction(inclination, declination, date, north))
-    found = derivatives(field, LocalNoise(field.plane), ("xz", "yz", "xzz", "yzz"), height)
+    found = derivatives(field, LocalNoise(field.plane), ("xz", "yz", "xzz", "yzz"), rise)
     lines = [each[is_crest(sampled(found, each))] for each in found.zero_lines(found.of["z"])]
     places = np.concatenate([np.empty((0, 2)), *lines])
     x, y, xz, yz = (at(found.of[name], places) for name in ("x", "y", "xz", "yz"))
     gradient, second = np.hypot(x, y), np.hypot(xz, yz)
     kept = x * xz + y * yz > _ALIGNED * gradient * second
-    parameters = {"up": height, "tolerance": tolerance}
-    return _solutions(grid, field, found, places[kept], gradient[kept], second[kept], parameters)
+    parameters = {"up": rise, "tolerance": tolerance}
+    return _solutions(
+        grid, field, found, places[kept], gradient[kept], second[kept], parameters, levels
+    )
 
 
 @step(takes="a potential field", caption="Depths from the local wavenumber")
@@ -91,6 +102,9 @@ def local_wavenumber_depths(
     structural_index: float | None = None,
     up: Length | None = None,
     tolerance: float = 0.15,
+    height: Surface | None = None,
+    dem: xr.DataArray | None = None,
+    clearance: Surface | None = None,
 ) -> pd.DataFrame:
     """Depths from the local wavenumber on the ridges of the total gradient.
 
@@ -108,6 +122,7 @@ def local_wavenumber_depths(
             which gives the least depths.
         {up_by_noise}
         tolerance: The largest error from noise to accept, as a share of the depth below `up`.
+        {levels}
 
     Returns:
         {depth_table}
@@ -122,7 +137,8 @@ def local_wavenumber_depths(
         >>> solutions[["x", "depth"]].median().round(-2).tolist()
         [9000.0, 2000.0]
     """
-    tolerance, height = number(tolerance, "tolerance", sign="positive"), _height(up)
+    levels = Levels(height, dem, clearance)
+    tolerance, rise = number(tolerance, "tolerance", sign="positive"), _height(up)
     grid = as_grid(grid)
     field = step_field(grid, None)
     contact = 0.0 - field.order
@@ -142,7 +158,7 @@ def local_wavenumber_depths(
             )
         )
     power = index - contact + 1
-    found = derivatives(field, LocalNoise(field.plane), ("xx", "xy", "yy", "xz", "yz"), height)
+    found = derivatives(field, LocalNoise(field.plane), NEEDED, rise)
     of = found.of | {"zz": -found.of["xx"] - found.of["yy"]}
     size = np.maximum(np.sqrt(sum(of[axis] ** 2 for axis in "xyz")), 1e-150)
     east, north, down = (  # the gradient of ln|∇F|
@@ -157,9 +173,9 @@ def local_wavenumber_depths(
     )
     places = places[np.hypot(at(east, places), at(north, places)) < _LEVEL * at(down, places)]
     gradient = at(size, places)
-    parameters = {"structural_index": index, "up": height, "tolerance": tolerance}
+    parameters = {"structural_index": index, "up": rise, "tolerance": tolerance}
     second = gradient * at(down, places)
-    return _solutions(grid, field, found, places, gradient, second, parameters, power)
+    return _solutions(grid, field, found, places, gradient, second, parameters, levels, power)
 
 
 def _height(up: Length | None) -> float | None:
@@ -185,6 +201,7 @@ def _solutions(
     gradient: Floats,
     second: Floats,
     parameters: dict[str, Any],
+    levels: Levels,
     power: float = 1.0,
 ) -> pd.DataFrame:
     """The recorded table of sources at `power` · `gradient` / `second` below each place."""
@@ -209,10 +226,15 @@ def _solutions(
             "Try a larger tolerance, or another height, with --up (up=).",
         )
     summary = f"{counted(across.size, 'solution')}; {rejected:,} were too uncertain or shallow."
+    table, line = placed_table(field.plane, east, north, columns), sampled(found, places[kept])
+    doubt = blur(sharpness(line["n"], line["nz"], line["nzz"])) if power == 1 else 0.0
+    # A bottom makes these too shallow, and that outweighs any blur where the height is the greater.
+    is_deep = depth[kept] > line["up"]
+    notes = finish_depths(table, field.plane, quantity(grid), levels, doubt, is_deep)
     return record(
-        placed_table(field.plane, east, north, columns),
+        table,
         field.parameters | {key: value for key, value in parameters.items() if value is not None},
         source=grid,
-        notes=[*field.notes, summary],
+        notes=[*field.notes, summary, *notes],
         findings={"solutions": across.size, "rejected": rejected},
     )

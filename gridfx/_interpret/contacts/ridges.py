@@ -28,6 +28,11 @@ _SCATTER_LEFT = 0.1  # the share of single vertices' variance in depth that aver
 _LEAST_CURVATURE = 0.7  # F_n·F_nzz / F_nz², which is 1.5 to 2 over a vertical contact
 _CREST_VERTICES = 4.0  # the standard deviation of the window in which that is averaged
 _FEWEST_VERTICES = 5
+# That ratio again. Sharp blocks have 1.55 to 1.8, and ramps, sags and sparse surveys 1.1 to 1.6.
+_BLURRED, _SHARP = 1.5, 1.64
+# A contact's own side lobes reach a third of its gradient, and a dyke's other side all of it.
+_OTHER_SIDE = 0.45
+_BESIDE = np.array([-3, -2.2, -1.6, -1.1, -0.7, 0.7, 1.1, 1.6, 2.2, 3])  # distances to the source
 
 Line = dict[str, Floats]  # a value for each vertex
 
@@ -47,7 +52,27 @@ def ridge_lines(found: Derivatives) -> Iterator[Line]:
         good &= (line["nz"] > _LEAST_SIGNAL * line["noise"]) & is_crest(line)
         for run in _runs(good, is_closed=bool((places[0] == places[-1]).all())):
             if finished := _finished({key: line[key][run] for key in line}, found.spacing):
-                yield finished
+                yield finished | {"narrow": _is_narrow(found, finished)}
+
+
+def _is_narrow(found: Derivatives, line: Line) -> Floats:
+    """1 where F falls again so near that both flanks belong to one narrow body, and else 0."""
+    across = np.c_[line["east"], line["north"]]
+    reach = _BESIDE[:, None, None] * (line["depth"] + line["up"])[:, None] * across / found.spacing
+    places = (np.c_[line["column"], line["row"]] + reach).reshape(-1, 2)
+    east, north = (at(found.of[axis], places).reshape(_BESIDE.size, -1) for axis in "xy")
+    fall = -(east * line["east"] + north * line["north"]).min(axis=0)
+    return 1.0 * (fall > _OTHER_SIDE * line["n"])
+
+
+def sharpness(n: Floats, nz: Floats, nzz: Floats) -> Floats:
+    """1 + sin(dip) over a sharp, bottomless contact, 1.5 over a sheet's edge, less if blurred."""
+    return n * nzz / nz**2
+
+
+def blur(sharp: Floats) -> Floats:
+    """From 0 where that shows a sharp, thick contact, to 1 where it cannot be one's."""
+    return np.clip((_SHARP - sharp) / (_SHARP - _BLURRED), 0, 1)
 
 
 def is_crest(line: Line) -> Flags:
@@ -101,6 +126,7 @@ def _finished(line: Line, spacing: tuple[float, float]) -> Line | None:
     source = _distance_to_top(*map(averaged, moments))
     depth = source - averaged(line["up"])
     scatter = averaged((_distance_to_top(*moments) - line["up"] - depth) ** 2)
+    line["sharpness"] = sharpness(*map(averaged, moments))
     line["depth"] = np.maximum(depth, 0)
     line["depth_sigma"] = np.sqrt(_SCATTER_LEFT * scatter + (MODEL_ERROR * source) ** 2)
     line["position_sigma"] = position_sigma(line["n"], line["nz"], line["noise"])

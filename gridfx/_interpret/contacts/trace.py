@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from gridfx import ops
 from gridfx._core.arguments import is_word
 from gridfx._core.arrays import Floats
+from gridfx._core.described import quantity
 from gridfx._core.errors import InputError
 from gridfx._core.grid import as_grid
 from gridfx._core.messages import counted
@@ -21,12 +22,13 @@ from gridfx._core.units import Length, format_length, parse_length
 from gridfx._filters.field_direction import Date, North
 from gridfx._interpret.contacts.derivatives import LocalNoise, derivatives
 from gridfx._interpret.contacts.field import Direction, StepField, step_field
-from gridfx._interpret.contacts.ridges import NEEDED, Line, ridge_lines
-from gridfx._interpret.solutions import placed_table
+from gridfx._interpret.contacts.ridges import NEEDED, Line, blur, ridge_lines
+from gridfx._interpret.solutions import Levels, Surface, finish_depths, placed_table
 from gridfx.ops._shared_docs import with_shared_docs
 
 _SAME_SIDE = 0.8  # the least cosine between the dense sides of one contact at two heights
 _STEEPEST = 75.0  # degrees: the ridges of a vertical block a few depths wide drift as fast as this
+_THICK = 0.8  # thin slabs and dipping dykes have under 0.78, and contacts four depths thick more
 _AVERAGED = 9  # vertices
 
 
@@ -40,6 +42,9 @@ def trace_contacts(
     declination: float | None = None,
     date: Date | None = None,
     north: North = "true",
+    height: Surface | None = None,
+    dem: xr.DataArray | None = None,
+    clearance: Surface | None = None,
 ) -> pd.DataFrame:
     """Contacts as lines, each with its strength, dense side and depth.
 
@@ -48,7 +53,8 @@ def trace_contacts(
     as the line F_nn + ½·F_tt = 0 (n is across the contact, and t along it). A ridge is kept where
     it stands clear of the noise around it, so weak contacts survive on a map with strong ones.
     Over a contact from depth 1/u down to 1/v, F_nz / F_n = u + v and F_nzz / F_n = 2(u² + uv + v²),
-    which give the depth of its top whatever its thickness.
+    which give the depth of its top whatever its thickness. A gradual edge or a sparse survey blurs
+    a contact, which then seems deeper. F_n·F_nzz / F_nz² falls below a sharp one's, and shows that.
 
     Args:
         grid: A gravity or magnetic anomaly, or a vertical derivative of one. Its unit tells which.
@@ -57,15 +63,16 @@ def trace_contacts(
             "worms" and their dips. By default each place is traced at the least height at which
             it is clear of its noise.
         {field_angles_or_date}
+        {levels}
 
     Returns:
         One row for each vertex, in order, with the denser or more magnetic side on the right:
         `contact` (the line's number, strongest first), `x`, `y` (and `longitude`, `latitude` if
         there is a CRS), `up`, `strength` (F_n), `depth` (of the top, in metres below the grid's
-        level), `depth_sigma`, `position_sigma` (from noise alone, in metres) and `dense_side` (an
-        azimuth from the grid's north). Several heights add `dip` and `dip_direction`, which is
-        blank where the contact is too steep to tell. `write_stations` writes it to a GeoPackage or
-        GeoJSON as lines.
+        level), `depth_sigma`, `position_sigma` (from noise alone, in metres), `dense_side` (an
+        azimuth from the grid's north) and `upper_bound` (whether the top may be shallower). Several
+        heights add `dip`, which is blank for a narrow or thin body, and `dip_direction`, blank too
+        for a steep one. `write_stations` writes it to a GeoPackage or GeoJSON as lines.
 
     References:
         Blakely, R. J. and Simpson, R. W. (1986). Approximating edges of source bodies from
@@ -80,21 +87,23 @@ def trace_contacts(
         >>> contacts[["x", "dense_side"]].median().round(-1).tolist()
         [9100.0, 90.0]
     """
-    heights = _heights(up)
+    heights, stated = _heights(up), Levels(height, dem, clearance)
     grid = as_grid(grid)
     field = step_field(grid, Direction(inclination, declination, date, north))
     noise = LocalNoise(field.plane)
     levels = [
         sorted(
-            ridge_lines(derivatives(field, noise, NEEDED, height)),
+            ridge_lines(derivatives(field, noise, NEEDED, rise)),
             key=lambda line: -np.median(line["n"]),
         )
-        for height in (heights if heights else (None,))
+        for rise in (heights if heights else (None,))
     ]
     if len(levels) > 1:
         add_dips(levels, field.plane.spacing)
     lines = [line for level in levels for line in level]
     table = _table(lines, field, with_dips=len(levels) > 1)
+    doubt = blur(np.concatenate([np.empty(0), *(line["sharpness"] for line in lines)]))
+    notes = finish_depths(table, field.plane, quantity(grid), stated, doubt)
     summary = "No contact stands clear of the noise."
     if lines:
         low, high = (format_length(float(f"{h:.2g}")) for h in table["up"].quantile([0, 1]))
@@ -104,7 +113,7 @@ def trace_contacts(
         table,
         field.parameters | ({"up": heights} if heights else {}),
         source=grid,
-        notes=[*field.notes, *noise.model.notes, summary],
+        notes=[*field.notes, *noise.model.notes, summary, *notes],
         findings={"contacts": len(lines), "noise": noise.model.noise},
     )
 
@@ -165,6 +174,8 @@ def _add_dip(line: Line, others: Line, tree: KDTree, spacing: tuple[float, float
     distance, nearest = tree.query(here)
     cosine = line["east"] * others["east"][nearest] + line["north"] * others["north"][nearest]
     matched = (cosine > _SAME_SIDE) & (distance < abs(rise) + max(spacing))
+    # The flanks of a narrow body spread with height, whatever its dip.
+    matched &= (line["narrow"] + others["narrow"][nearest]) == 0
     if not matched.any():
         return
     east, north = (tree.data[nearest] - here).T
@@ -174,5 +185,7 @@ def _add_dip(line: Line, others: Line, tree: KDTree, spacing: tuple[float, float
     dip = np.maximum(90 - 2 * np.degrees(np.arctan(np.abs(rate))), 0)
     azimuth = np.degrees(np.arctan2(line["east"], line["north"]))[matched] + 180 * (rate < 0)
     is_clear = (dip < _STEEPEST) & (np.abs(rate) > 2 * error)
-    line["dip"][matched] = dip
-    line["dip_direction"][matched] = np.where(is_clear, azimuth % 360, np.nan)
+    # The rule for the dip is a thick contact's, and the ridge must be as sharp as that would be.
+    is_thick = line["sharpness"][matched] > _THICK * (1 + np.sin(np.radians(dip)))
+    line["dip"][matched] = np.where(is_thick, dip, np.nan)
+    line["dip_direction"][matched] = np.where(is_clear & is_thick, azimuth % 360, np.nan)

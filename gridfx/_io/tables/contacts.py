@@ -38,7 +38,9 @@ def write_contacts(vertices: pd.DataFrame, path: Path, *, overwrite: bool) -> Pa
     for name, column in vertices.items():
         if name in ("contact", *_POSITIONS):
             continue
-        if column.dtype.kind not in "fiu":
+        if column.dtype == bool:
+            columns[name] = column.groupby(lines).mean() >= 0.5
+        elif column.dtype.kind not in "fiu":
             columns[name] = column.groupby(lines).first()
         elif name in _AZIMUTHS:
             angle = np.radians(column)
@@ -50,8 +52,10 @@ def write_contacts(vertices: pd.DataFrame, path: Path, *, overwrite: bool) -> Pa
     attributes, beside = pd.DataFrame(columns), path.with_suffix(".qml")
     sidecars = {}
     if users_style(beside, qml.CONTACTS_MARK) is None:
-        shown = (pd.to_numeric(attributes[name], errors="coerce") for name in ("depth", "strength"))
-        sidecars[beside.name] = qml.contact_style(*(s.to_numpy(float) for s in shown))
+        depth = "depth_below_ground" if "depth_below_ground" in attributes else "depth"
+        shown = (pd.to_numeric(attributes[name], errors="coerce") for name in (depth, "strength"))
+        deep, strong = (each.to_numpy(float) for each in shown)
+        sidecars[beside.name] = qml.contact_style(depth, deep, strong, "upper_bound" in attributes)
     return write_polylines(
         vertices, path, by="contact", attributes=attributes, sidecars=sidecars, overwrite=overwrite
     )
