@@ -42,6 +42,7 @@ from ._filters.separation import separate as separate
 from ._filters.spectrum import Spectrum as Spectrum
 from ._filters.standard_error import standard_error as standard_error
 from ._filters.surfaces import change_surface as change_surface
+from ._forward.voxels import voxel_field as voxel_field
 from ._gridding.grid_stations import FittedField as FittedField
 from ._gridding.grid_stations import fit_field as fit_field
 from ._gridding.grid_stations import grid_stations as grid_stations
@@ -71,11 +72,15 @@ from ._interpret.isostasy import isostatic_correction as isostatic_correction
 from ._interpret.magnetization import Magnetization as Magnetization
 from ._interpret.magnetization import estimate_magnetization as estimate_magnetization
 from ._interpret.power import power_spectrum as power_spectrum
+from ._interpret.voxels.invert import VoxelModel as VoxelModel
+from ._interpret.voxels.invert import invert_voxels as invert_voxels
 from ._io.grids.read import read_grid as read_grid
 from ._io.samples import sample_data as sample_data
 from ._io.samples import sample_path as sample_path
 from ._io.tables.read import read_stations as read_stations
 from ._io.tables.write import write_stations as write_stations
+from ._io.volumes.files import read_volume as read_volume
+from ._io.volumes.files import write_volume as write_volume
 from ._jobs.explore.explorer import Explorer as Explorer
 from ._jobs.explore.explorer import explore as explore
 from ._jobs.main_job import derivative_map as derivative_map
@@ -95,6 +100,7 @@ from ._publish.misfits import plot_crossovers as plot_crossovers
 from ._publish.plot import plot_map as plot_map
 from ._publish.plot import plot_panels as plot_panels
 from ._publish.profile import plot_profile as plot_profile
+from ._publish.section import plot_section as plot_section
 from ._publish.spectrum import plot_spectrum as plot_spectrum
 from ._reduce.density import DensityEstimate as DensityEstimate
 from ._reduce.density import estimate_density as estimate_density

@@ -94,6 +94,9 @@ CASES = {
             "sigma": "10 uGal",
         },
     ),
+    "invert_voxels": ("grid", {"cell": "0.4 km", "sigma": "20 uGal", "ranges": False}),
+    "voxel_field": ("volume", {"points": lambda data: data.grid, "height": "0.1 km"}),
+    "read_volume": ("volume_file", {}),
     "trace_contacts": ("grid", {"up": [100, "200 m"]}),
     "tilt_depths": ("magnetic", FIELD),
     "local_wavenumber_depths": ("grid", {"structural_index": 2}),
@@ -124,6 +127,10 @@ class Inputs:
         self.depths = gridfx.calculate("30 * abs(g)", {"g": self.grid}, units="m")
         tensor = gridfx.gradient_tensor(self.grid, units="E")
         self.gradients = {"ez": tensor.ez, "Gnd": tensor.nz}
+        self.volume_file = folder / "ore.den"
+        self.volume_file.write_text("0.1\n0.2\n-100\n0.4")
+        (folder / "ore.msh").write_text("2 1 2\n601000 5302000 0\n2*300\n400\n50 150")
+        self.volume = gridfx.read_volume(self.volume_file, crs="EPSG:26917")
         self.magnetic = gridfx.read_grid(self.grid_file, units="nT", crs="EPSG:26917")
 
         survey = pd.read_csv(samples / "southern-africa-gravity.csv.xz")
@@ -215,6 +222,7 @@ def test_a_step_runs_records_and_replays(name, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     is_grid = isinstance(result, xr.DataArray)
     write, read = (gridfx.write_grid, gridfx.read_grid) if is_grid else TABLES
+    read = gridfx.read_volume if result.ndim == 3 else read
     first = write(result, "made.nc" if is_grid else "made.parquet")
     Path("job.toml").write_text(job_text(first), encoding="utf-8")
     expected = read(first)
@@ -325,7 +333,7 @@ def test_a_step_keeps_the_crs_and_units_in_metres_and_in_feet(name, inputs):
     given.pop("to_crs", None)
     results = []
     for unit in (1, FOOT):
-        data, crs = placed(getattr(inputs, source), unit)
+        data, crs = placed(None if source == "volume" else getattr(inputs, source), unit)
         keywords = dict(given)
         if name == "calculate":
             halves, crs = placed(inputs.halves, unit)
@@ -336,6 +344,8 @@ def test_a_step_keeps_the_crs_and_units_in_metres_and_in_feet(name, inputs):
         elif name == "gravity_from_gradients":
             grids, crs = placed(list(data.values()), unit)
             data = dict(zip(data, grids, strict=True))
+        elif name == "voxel_field":
+            data, (keywords["points"], crs) = inputs.volume, placed(inputs.grid, unit)
         elif name == "sample_grid":
             data = inputs.gridded
             keywords["points"], crs = placed(inputs.stations, unit)
@@ -363,6 +373,7 @@ def test_a_step_keeps_the_crs_and_units_in_metres_and_in_feet(name, inputs):
             pairs = {c: (metres[c], feet[c] * (FOOT if c in ("x", "y") else 1)) for c in columns}
         for column, (expected, found) in pairs.items():
             size = np.nanmax(np.abs(np.append(expected, 0)))
+            size *= 30 if name == "invert_voxels" else 1  # which iterates in single precision
             np.testing.assert_allclose(found, expected, atol=1e-4 * size, err_msg=column)
 
 

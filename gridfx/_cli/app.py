@@ -32,7 +32,7 @@ COMMANDS: tuple[Callable[..., Report], ...] = (
     *(jobs.demo, jobs.run, survey.survey, reduce.terrain, reduce.reduce, reduce.check),
     *(gridding.grid, gridding.validate, filters.filter, filters.separate, plot.plot),
     *(interpret.power, interpret.depth, interpret.contacts, interpret.basement, interpret.isostasy),
-    *(models.fit, models.mass),
+    *(models.fit, models.mass, models.invert),
     *(grids.convert, grids.merge, grids.calc, grids.sample, grids.profile),
     *(lines.magnetic, lines.level, lines.eotvos, survey.compare),
     *(jobs.info, jobs.replay, jobs.make),

@@ -11,7 +11,7 @@ import gridfx
 from gridfx._core.errors import InputError
 
 # "data" is a grid or a table, and a "map" is a figure or a layer for a GIS.
-Kind = Literal["grid", "table", "data", "map", "chart", "page"]
+Kind = Literal["grid", "table", "data", "volume", "map", "chart", "page"]
 
 
 class Files:
@@ -62,6 +62,12 @@ class Files:
         """What an output takes: for "data", whether its name means a grid or a table."""
         return self._outputs[flag][1]
 
+    def require_like(self, flag: str, data: Any) -> None:
+        """Refuse an output of "data" that is a table for a grid, or a grid for anything else."""
+        wanted = "grid" if hasattr(data, "dims") else "table"
+        if flag in self._outputs and self.kind(flag) != wanted:
+            raise InputError(f"--{flag} gives a {wanted} for these data. Name a {wanted}'s file.")
+
     def write(self, flag: str, result: Any, writer: Any = None, **keywords: Any) -> None:
         """Write a result, with its writer's keywords, if that output was asked for.
 
@@ -72,6 +78,7 @@ class Files:
         path, kind = self._outputs[flag]
         keywords |= self._storage if kind == "grid" else {}
         names = {"grid": "write_grid", "table": "write_stations", "map": "write_map"}
+        names["volume"] = "write_volume"
         writer = writer or getattr(gridfx, names[kind])
         writer(result, path, overwrite=self.overwrite, **keywords)
 
@@ -89,6 +96,10 @@ class Files:
             from gridfx._io.tables.write import check_table_output
 
             check_table_output(path, **rules)
+        elif kind == "volume":
+            from gridfx._io.volumes.files import check_volume_output
+
+            check_volume_output(path, **rules)
         elif kind == "page":
             from gridfx._io.safe_write import check_output
 

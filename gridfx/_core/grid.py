@@ -202,7 +202,7 @@ def open_grid(grid: Any, name: str = "The grid") -> Grid:
     for dim, size in grid.sizes.items():
         if dim not in (y_dim, x_dim) and size != 1:
             raise InputError(f"{name} has {size} layers on {dim!r}. Pick one: .isel({dim}=0).")
-    crs = _crs_of(grid, x_dim, name)
+    crs = crs_of(grid, x_dim, name)
     geographic = crs is not None and crs.is_geographic
     x, flip_x = regular_nodes(grid, x_dim, name, wraps=geographic)
     y, flip_y = regular_nodes(grid, y_dim, name)
@@ -267,7 +267,8 @@ def _grid_mapping(array: xr.DataArray) -> Hashable | None:
     return None
 
 
-def _crs_of(array: xr.DataArray, x_dim: Hashable, name: str) -> CRS | None:
+def crs_of(array: xr.DataArray, x_dim: Hashable, name: str) -> CRS | None:
+    """The CRS that an array states, in any of the usual ways."""
     stated = array.attrs.get("crs")
     if mapping := _grid_mapping(array):
         attrs = array.coords[mapping].attrs

@@ -16,13 +16,13 @@ from gridfx._core.operator import OnPlane, Operator, Wavenumbers, constant
 from gridfx._core.quantity import Quantities, Quantity
 from gridfx._core.steps import step
 from gridfx._core.units import UNKNOWN, Density, Length, parse_density, parse_length, parse_unit
-from gridfx._filters.field_direction import Date, North, field_direction
 from gridfx._filters.magnetic import reduction_operator
 from gridfx._filters.quantities import edge_map
 from gridfx._filters.regularization import Regularize, parse_regularize, regularized
 from gridfx._filters.running import warn_if_gain_limited
 from gridfx._filters.spectrum import Engine, Field, spectrum_of, with_engine
 from gridfx._geo.directions import parse_field_strength
+from gridfx._geo.field_direction import Date, North, field_direction
 from gridfx._spectral.prepared import Prepared
 
 

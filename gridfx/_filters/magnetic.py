@@ -14,7 +14,6 @@ from gridfx._core.operator import Operator
 from gridfx._core.profile import Profile
 from gridfx._core.steps import step
 from gridfx._core.units import Density, parse_unit
-from gridfx._filters.field_direction import Date, Direction, North, field_direction
 from gridfx._filters.pole_layer import (
     VARIES,
     amplifies_fill,
@@ -26,6 +25,7 @@ from gridfx._filters.quantities import filtered
 from gridfx._filters.remanence import warn_of_remanence
 from gridfx._filters.running import directions_in, run, warn_if_repeated
 from gridfx._filters.spectrum import Engine, Field, spectrum_of, with_engine
+from gridfx._geo.field_direction import Date, Direction, North, field_direction
 from gridfx._spectral.equivalent_layer import FEWEST_NODES, is_plane, plane_spacing
 from gridfx._spectral.prepared import Prepared
 

@@ -18,20 +18,26 @@ _ASIDE = 1e-6  # metres
 
 def prism_field(sides: tuple[Any, ...], axes: str = "") -> Any:
     """The downward attraction, from the west, east, south, north, top and bottom sides."""
-    total: Any = 0.0
-    for i, j, k in itertools.product((0, 1), repeat=3):
-        total -= (-1) ** (i + j + k) * corner(sides[i], sides[2 + j], sides[4 + k], axes)
-    return total
+    return prism_potential(sides, f"{axes}z")
 
 
 def prism_potential(sides: tuple[Any, ...], axes: str) -> Any:
-    """Any derivative of the potential: "z" is the attraction. Another axis is swapped with z."""
+    """Any derivative of the potential, of which "z" is the attraction."""
+    if "z" not in axes:
+        sides = (*map(off_the_plane, sides[:4]), *sides[4:])
+    total: Any = 0.0
+    for i, j, k in itertools.product((0, 1), repeat=3):
+        total -= (-1) ** (i + j + k) * potential_corner(sides[i], sides[2 + j], sides[4 + k], axes)
+    return total
+
+
+def potential_corner(x: Any, y: Any, z: Any, axes: str) -> Any:
+    """One corner's term of that derivative. With no z among the axes, another takes its place."""
     if "z" in axes:
-        return prism_field(sides, axes[:-1])
-    first, second = (tuple(map(off_the_plane, sides[n : n + 2])) for n in (0, 2))
+        return corner(x, y, z, axes[:-1])
     if "x" not in axes:
-        first, second, axes = second, first, axes.replace("y", "x")
-    return prism_field((*sides[4:], *second, *first), "".join(sorted(axes[1:].replace("x", "z"))))
+        x, y, axes = y, x, axes.replace("y", "x")
+    return corner(z, y, x, "".join(sorted(axes[1:].replace("x", "z"))))
 
 
 def off_the_plane(distance: Any) -> Any:

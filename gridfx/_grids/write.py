@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import xarray as xr
@@ -11,14 +11,17 @@ from gridfx._core.arrays import Array
 from gridfx._core.errors import InputError
 from gridfx._core.grid import Grid
 from gridfx._core.steps import step
+from gridfx._core.volume import is_volume
 from gridfx._io.any_file import GridOrTable
 from gridfx._io.grids import formats
 from gridfx._io.grids.write import check_grid_output, save_grid
 from gridfx._io.safe_write import PathLike, users_style
+from gridfx._io.tables.ubc import WRITTEN_SUFFIXES
 from gridfx._io.tables.write import check_table_output, write_stations
+from gridfx._io.volumes.files import OWN_SUFFIXES, check_volume_output, save_volume
 from gridfx._maps import qml
 
-_TABLE_SUFFIXES = (".csv", ".gz", ".bz2", ".xz", ".xlsx", ".parquet", ".gpkg")
+_TABLE_SUFFIXES = (".csv", ".gz", ".bz2", ".xz", ".xlsx", ".parquet", ".gpkg", *WRITTEN_SUFFIXES)
 
 
 @step(role="writes")
@@ -61,6 +64,8 @@ def write_grid(
         >>> gridfx.read_grid(path).attrs["units"]
         'mGal'
     """
+    if is_volume(grid):
+        return save_volume(cast(xr.DataArray, grid), path, overwrite=overwrite)
     return save_styled_grid(
         grid, path, overwrite=overwrite, format=format, dtype=dtype, compress=compress
     )
@@ -88,6 +93,9 @@ def check_data_output(
             raise InputError("format is given, but no output. Name the file to write.")
         return None
     name = Path(output)
+    if format is None and name.suffix.lower() in OWN_SUFFIXES:
+        check_volume_output(output, overwrite=overwrite, inputs=inputs)
+        return "volume"
     if format is None and name.suffix.lower() in _TABLE_SUFFIXES and not _is_packed_grid(name):
         check_table_output(output, overwrite=overwrite, inputs=tuple(inputs))
         return "table"
@@ -111,7 +119,9 @@ def write_data(
 ) -> None:
     """Write a grid or a table, each only in a format of its own kind. `storage` is for a grid."""
     kind = check_data_output(output, format=format, overwrite=overwrite, inputs=inputs)
-    if isinstance(data, xr.DataArray | xr.Dataset) and kind == "grid":
+    if is_volume(data) or kind == "volume":
+        save_volume(cast(xr.DataArray, data), output, overwrite=overwrite, inputs=inputs)
+    elif isinstance(data, xr.DataArray | xr.Dataset) and kind == "grid":
         save_styled_grid(data, output, overwrite=overwrite, format=format, inputs=inputs, **storage)
     elif isinstance(data, pd.DataFrame) and kind == "table":
         write_stations(data, output, overwrite=overwrite)

@@ -15,13 +15,13 @@ from gridfx._core.errors import InputError
 from gridfx._core.messages import counted, warn
 from gridfx._core.progress import announce
 from gridfx._core.units import Length, parse_length
-from gridfx._filters.field_direction import Date, North
+from gridfx._forward.reading import Inducing
 from gridfx._forward.round import point_potential
 from gridfx._geo.directions import angles
+from gridfx._geo.field_direction import Date, North
 from gridfx._interpret.body_fit.appraisal import points_to_each_independent
 from gridfx._interpret.body_fit.search import BodyProblem, regressed, telling
 from gridfx._interpret.observations import Points, open_observations
-from gridfx._interpret.reading import Inducing
 from gridfx.ops._shared_docs import with_shared_docs
 
 _FEWEST_POINTS, _MOST_POINTS, _PLACES = 30, 2000, 120
@@ -29,6 +29,7 @@ _MOST_DIPOLES = 12
 # Of the variance that is left. Dipoles that explain less fit single peaks, and let the direction
 # drift: on the Montes Claros intrusion, by over 30°.
 _WORTH_ADDING = 0.15
+_SHAPE = 1.0  # degrees: the bias from a body's shape, where one or two dipoles fit it to the noise
 _UNEXPLAINED = 0.3  # of the anomaly's rms
 _STEP = 1e-6  # of the survey's width, or in radians
 
@@ -136,7 +137,7 @@ def estimate_magnetization(
     scatter = np.average([_angle(each.along, mean) ** 2 for each in fits], weights=weights**0.5)
     last = fits[-1]
     redundancy = points_to_each_independent(dipoles.problem.points, last.left)
-    sigma = min(math.sqrt(scatter + redundancy * last.variance), 180.0)
+    sigma = min(math.sqrt(scatter + redundancy * last.variance + _SHAPE**2), 180.0)
     if (share := float(np.linalg.norm(last.left))) > _UNEXPLAINED:
         warn(
             "complex_source",

@@ -26,11 +26,11 @@ from gridfx._core.table.stations import (
     report_unusable,
     require_columns,
 )
-from gridfx._filters.field_direction import Area
+from gridfx._forward.reading import RUNS_EAST, Inducing, Reading, heading_of, open_reading
 from gridfx._forward.sensor import Sensor
+from gridfx._geo.field_direction import Area
 from gridfx._geo.positions import plane_positions
 from gridfx._gridding.survey import _instrument_heights
-from gridfx._interpret.reading import RUNS_EAST, Inducing, Reading, heading_of, open_reading
 
 _USUAL_VALUES = ("anomaly", "bouguer", "change", "tmi_levelled", "tmi")
 _ARRAYS = ("x", "y", "up", "value", "sigma", "survey")
@@ -92,7 +92,7 @@ class Observations:
     def data(self) -> pd.DataFrame | xr.DataArray:
         return self.source if isinstance(self.source, pd.DataFrame) else self.source.source
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: Array) -> Floats:
         """Values at the points, put in their rows or nodes, with NaN in the others."""
         whole = np.full(self.used.shape, np.nan)
         whole[self.used] = values
@@ -167,8 +167,7 @@ def open_observations(
     x, y, plane, notes, resolved = placed
     if not used.any() or np.ptp(x[used]) + np.ptp(y[used]) == 0:
         raise InputError("The stations are all in one place. Check the position columns.")
-    spans = (np.array([a[used].min(), a[used].max()]) / metres_per_unit(plane) for a in (x, y))
-    area = Area(plane, next(spans), next(spans))
+    area = Area.around(plane, x[used] / metres_per_unit(plane), y[used] / metres_per_unit(plane))
     reading = open_reading(input_units or units, given, component, inducing, area, heading)
     has_heights = up is not None or height is not None
     if up is None:

@@ -14,6 +14,7 @@ import xarray as xr
 from gridfx._core.errors import InputError, LimitError
 from gridfx._core.history import Step, dumps, history, loads
 from gridfx._core.history_format import ATTRIBUTE
+from gridfx._core.volume import is_volume
 from gridfx._io.compression import check_archive, find_input, first_bytes, plain_name
 from gridfx._io.grids.raster import PictureError, UnclearBandError
 from gridfx._io.grids.read import format_of, read_grid
@@ -22,6 +23,7 @@ from gridfx._io.portable import from_store
 from gridfx._io.safe_write import PathLike
 from gridfx._io.sidecar import read_sidecar
 from gridfx._io.tables.read import read_stations
+from gridfx._io.volumes.files import holds_volume, read_volume
 
 GridOrTable: TypeAlias = xr.DataArray | pd.DataFrame
 _OF_GRIDS = ("units", "band", "nodata", "chunks", "quantity", "encoding")
@@ -66,6 +68,8 @@ def read_any(
             raise InputError(f"{path} is a {kind}, so {flag} does not apply. Leave it out.")
         return reader(path, crs=crs, **given)
 
+    if holds_volume(find_input(path)):
+        return read(read_volume, ("quantity",), "volume")
     as_table = table_as == "table" or not given.keys().isdisjoint(_OF_TABLES)
     if table_as == "grid" or format_of(path) not in (None, "icgem" if as_table else None):
         return read(read_grid, _OF_GRIDS, "grid")
@@ -80,6 +84,9 @@ def read_any(
 def open_any(path: PathLike, **options: Any) -> Opened:
     """Any file that gridfx writes. A grid too large for memory is opened in chunks."""
     source = find_input(path)
+    if source.suffix.lower() == ".vtr":
+        beside = read_sidecar(source)
+        return Opened("VTK volume", None, _anchored(beside.steps, source) if beside else ())
     if (kind := product_kind(source)) and not holds_points(source):
         return Opened(kind, None, _anchored(embedded_steps(source), source))
     try:
@@ -90,7 +97,7 @@ def open_any(path: PathLike, **options: Any) -> Opened:
         if format_of(source) not in ("geotiff", "netcdf", "zarr"):
             raise
         data = read_any(source, **options, chunks="auto")
-    kind = "grid" if isinstance(data, xr.DataArray) else "table"
+    kind = "volume" if is_volume(data) else "grid" if isinstance(data, xr.DataArray) else "table"
     *steps, read = history(data)
     return Opened(kind, data, tuple(steps), read.findings.get("format"))
 

@@ -14,6 +14,7 @@ from gridfx._core.history import History, history, steps_as_json
 from gridfx._core.messages import counted
 from gridfx._core.table.stations import column_units
 from gridfx._core.units import METRES_PER_UNIT, format_length
+from gridfx._core.volume import plane_of
 from gridfx._geo.positions import stations_crs
 from gridfx._grids.select import select
 from gridfx._io.any_file import Opened, open_any
@@ -49,7 +50,10 @@ def describe(path: PathLike, where: str | None = None, **options: Any) -> Descri
 
 def _one(source: Path, opened: Opened) -> Description:
     lines, facts = [f"{source.name}: {opened.kind}"], dict[str, Any]()
-    if isinstance(opened.data, xr.DataArray):
+    if isinstance(opened.data, xr.DataArray) and opened.kind == "volume":
+        said, facts = _of_volume(opened.data)
+        lines += said
+    elif isinstance(opened.data, xr.DataArray):
         key = str(opened.format)
         lines, facts = _of_grid(open_grid(opened.data))
         lines.insert(0, f"{source.name}: {FORMATS[key].title} grid")
@@ -116,6 +120,21 @@ def _of_grid(grid: Grid) -> Description:
         **asdict(found),
     }
     return _aligned(shown), facts
+
+
+def _of_volume(volume: xr.DataArray) -> Description:
+    crs, units, air = plane_of(volume), volume.attrs.get("units"), int(volume.isnull().sum())
+    spans = {axis: [float(volume[axis][0]), float(volume[axis][-1])] for axis in "xyz"}
+    low, high = float(volume.min()), float(volume.max())
+    shown = {
+        "Name": volume.attrs.get("long_name") or volume.name,
+        "Cells": f"{' × '.join(map(str, volume.shape[::-1]))}, {air:,} of them air",
+        "Centres": ", ".join(f"{axis} {a:.10g} to {b:.10g}" for axis, (a, b) in spans.items()),
+        "CRS": crs_label(crs) if crs else "none",
+        "Values": f"{low:.6g} to {high:.6g} {units or ''}",
+    }
+    facts = {"shape": volume.shape, "centres": spans, "crs": crs_text(crs), "units": units}
+    return _aligned(shown), facts | {"blank": air, "minimum": low, "maximum": high}
 
 
 def _of_table(table: pd.DataFrame) -> Description:

@@ -24,6 +24,7 @@ from gridfx._io.grids import formats
 from gridfx._io.project import STORE, Project
 from gridfx._io.safe_write import PathLike
 from gridfx._io.tables.write import check_table_output, write_stations
+from gridfx._io.volumes.files import OWN_SUFFIXES, write_volume
 from gridfx._jobs.job_values import Values
 from gridfx._jobs.runner import Result, Section, leaves, mapped
 from gridfx._publish.export import MAP_SUFFIXES, write_map
@@ -239,6 +240,8 @@ def _writer(path: Path, kind: Accepts) -> Declaration:
     suffix = path.suffix.lower()
     if kind.table and not kind.grid:
         return declared(write_stations)
+    if suffix in OWN_SUFFIXES:
+        return declared(write_volume)
     if suffix in _PAGES:
         return _report()
     if suffix in _MAPS:

@@ -24,6 +24,7 @@ from gridfx._io.portable import anchored
 from gridfx._io.safe_write import PathLike
 from gridfx._io.samples import fetched
 from gridfx._io.tables.read import read_stations
+from gridfx._io.volumes.files import holds_volume
 from gridfx._jobs.runner import Result, Section, mapped
 
 
@@ -114,7 +115,7 @@ class Values:
             return several or _only(files, value)
         if accepts.table and not accepts.grid:
             return self._reader(value, read_stations, files if len(files) > 1 else files[0])
-        reader = read_file if accepts.table else read_grid
+        reader = read_file if accepts.table or holds_volume(files[0]) else read_grid
         read = [self._reader(value, reader, file) for file in several or [_only(files, value)]]
         return read if several else read[0]
 

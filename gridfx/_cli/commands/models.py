@@ -1,4 +1,4 @@
-"""Commands that fit bodies and weigh them."""
+"""Commands that fit bodies, weigh them, and invert for a 3-D model."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -9,10 +9,11 @@ import typer
 import gridfx
 from gridfx._cli import options
 from gridfx._cli.files import Files
-from gridfx._cli.groups import Grids, Inducing, Tables, flags_for, selected
+from gridfx._cli.groups import Grids, Inducing, Tables, flags_for, length_or_grid, selected
 from gridfx._cli.options import flag
 from gridfx._cli.report import Report, report_on
 from gridfx._core.errors import InputError
+from gridfx._core.messages import collected_warnings
 
 _BODY = "sphere depth=200 radius=50 density=800"
 
@@ -59,6 +60,7 @@ def fit(
     files.plan("data", residual=residual).plan("chart", plot=plot)
     guesses = [_body(text) for text in bodies]
     surveys = [selected(read_any(path, **tables.keywords), tables.where) for path in data]
+    files.require_like("residual", surveys[0] if len(surveys) == 1 else None)
     each = {"data": surveys, "value": value, "input_units": input_units, "sigma": sigma}
     keywords = flags_for(gridfx.fit_bodies, locals())
     keywords |= {key: v[0] if v and len(v) == 1 else v or None for key, v in each.items()}
@@ -68,8 +70,6 @@ def fit(
         "bounds": _pairs(bounds or [], "--bounds"),
     }
     found = gridfx.fit_bodies(bodies=guesses, **keywords, **inducing.keywords)
-    if residual is not None and (files.kind("residual") == "grid") != (found.stations is None):
-        raise InputError(f"--residual {residual} must be the same kind of file as the data.")
     files.write("output", found.parameters)
     files.write("masses", found.masses)
     files.write("residual", found.residual if found.stations is None else found.stations)
@@ -115,3 +115,61 @@ def mass(
     """Weigh the source of a residual gravity anomaly, by Gauss's law."""
     found = gridfx.excess_mass(grid_files.read(grid), **flags_for(gridfx.excess_mass, locals()))
     return Report(repr(found).splitlines(), asdict(found))
+
+
+def invert(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="Stations, lines or a grid.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The model: .nc, .vtr, or UBC's .den or .sus.")
+    ],
+    value: Annotated[str | None, flag("COLUMN", "The anomaly, in a table.")] = None,
+    dem: Annotated[str | None, flag("GRID|LENGTH", "The ground's elevation.")] = None,
+    clearance: Annotated[
+        str | None, flag("LENGTH", "The sensor's height above the ground.")
+    ] = None,
+    height: Annotated[str | None, flag("LENGTH", "The elevation of every reading.")] = None,
+    cell: Annotated[
+        str | None, flag("LENGTH", "Default: about half the readings' spacing.")
+    ] = None,
+    depth: Annotated[str | None, flag("LENGTH", "Default: a third of the survey's width.")] = None,
+    shape: Annotated[options.Choice, flag("compact|smooth", "The kind of model.")] = "compact",
+    magnetization: Annotated[
+        options.Choice, flag("induced|vector", "A vector allows for remanence.")
+    ] = "induced",
+    bounds: Annotated[str | None, flag("LOW,HIGH", "Of the contrast, in kg/m³ or SI.")] = None,
+    known: Annotated[Path | None, flag("TABLE", "Drill intercepts, which fix their cells.")] = None,
+    sigma: Annotated[str | None, flag("ERROR", "The standard error of every reading.")] = None,
+    ranges: Annotated[bool, typer.Option(help="Fit other priors, for the bodies' ranges.")] = True,
+    input_units: options.InputUnits = None,
+    to_crs: Annotated[str | None, flag("CRS", "That of the model.")] = None,
+    bodies: Annotated[Path | None, flag("FILE", "Also write the table of bodies.")] = None,
+    predicted: Annotated[Path | None, flag("FILE", "Also write the predicted data.")] = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Also write an HTML page beside the output.")
+    ] = False,
+    *,
+    inducing: Inducing,
+    tables: Tables,
+    overwrite: options.Overwrite = False,
+) -> Report:
+    """Invert gravity or magnetics for a 3-D model, with its bodies and their ranges."""
+    from gridfx._io.any_file import read_any
+    from gridfx._jobs.report.model_page import write_model_page
+
+    files = Files(data, dem, known, overwrite=overwrite).plan("volume", output=output)
+    files.plan("table", bodies=bodies).plan("data", predicted=predicted)
+    files.plan("page", report=output.with_suffix(".html") if report else None)
+    survey = selected(read_any(data, **tables.keywords), tables.where)
+    files.require_like("predicted", survey)
+    keywords = flags_for(gridfx.invert_voxels, locals()) | {"dem": length_or_grid(dem, "dem")}
+    keywords["bounds"] = bounds and _pairs([f"bounds={bounds}"], "--bounds")["bounds"]
+    keywords["known"] = known and gridfx.read_stations(known, crs=tables.crs)
+    with collected_warnings() as warnings:
+        found = gridfx.invert_voxels(survey, value, **keywords, **inducing.keywords)
+    files.write("output", found.model)
+    files.write("bodies", found.bodies)
+    files.write("predicted", found.predicted)
+    files.write("report", found, write_model_page, warnings=warnings)
+    return report_on(
+        found.model, *files.outputs, bodies=found.bodies.to_dict("records"), noise=found.noise
+    )

@@ -31,6 +31,7 @@ class Table:
     companions: list[Path] = field(default_factory=list)  # other files that were read
     sheet: str | None = None
     stored: Sidecar | None = None
+    inducing: dict[str, Any] = field(default_factory=dict)  # the magnetic field that it states
     verbatim: bool = False  # gridfx wrote these very values, so none is to be interpreted
 
 

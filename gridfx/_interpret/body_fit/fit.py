@@ -18,13 +18,13 @@ from gridfx._core.messages import counted, printable
 from gridfx._core.notebook import show_once
 from gridfx._core.steps import record, step
 from gridfx._core.units import Gravity, Length, format_field, parse_length
-from gridfx._filters.field_direction import Date, North
+from gridfx._forward.reading import Inducing
+from gridfx._geo.field_direction import Date, North
 from gridfx._interpret.body_fit.appraisal import Appraisal
 from gridfx._interpret.body_fit.model import Member, open_model
 from gridfx._interpret.body_fit.search import DEGREES, BodyProblem, best_fit, finished
 from gridfx._interpret.body_fit.surveys import open_surveys, resolved_of
 from gridfx._interpret.observations import Observations, Points, with_fields
-from gridfx._interpret.reading import Inducing
 from gridfx.bodies._body import Body
 from gridfx.ops._shared_docs import with_shared_docs
 

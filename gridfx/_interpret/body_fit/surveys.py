@@ -11,8 +11,8 @@ from gridfx._core.history import origin
 from gridfx._core.messages import counted
 from gridfx._core.table.as_stations import as_stations
 from gridfx._core.units import parse_length
+from gridfx._forward.reading import Inducing
 from gridfx._interpret.observations import Observations, open_observations
-from gridfx._interpret.reading import Inducing
 
 _OWN = ("value", "sigma", "height")  # resolved for each survey
 

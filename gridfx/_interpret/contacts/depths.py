@@ -14,7 +14,7 @@ from gridfx._core.grid import as_grid
 from gridfx._core.messages import Message, counted, warn
 from gridfx._core.steps import record, step
 from gridfx._core.units import Length, parse_length
-from gridfx._filters.field_direction import Date, North
+from gridfx._geo.field_direction import Date, North
 from gridfx._interpret.contacts.derivatives import Derivatives, LocalNoise, at, derivatives
 from gridfx._interpret.contacts.field import Direction, StepField, step_field
 from gridfx._interpret.contacts.ridges import (

@@ -13,9 +13,9 @@ from gridfx._core.grid import Grid, open_grid
 from gridfx._core.limits import require_memory
 from gridfx._core.operator import Operator, constant
 from gridfx._core.units import parse_unit
-from gridfx._filters.field_direction import Date, North
 from gridfx._filters.magnetic import reduction_operator
 from gridfx._filters.running import warn_if_gain_limited
+from gridfx._geo.field_direction import Date, North
 from gridfx._geo.resample import project
 from gridfx._spectral.options import Options
 from gridfx._spectral.prepared import Prepared

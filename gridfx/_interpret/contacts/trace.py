@@ -19,7 +19,7 @@ from gridfx._core.grid import as_grid
 from gridfx._core.messages import counted
 from gridfx._core.steps import record, step
 from gridfx._core.units import Length, format_length, parse_length
-from gridfx._filters.field_direction import Date, North
+from gridfx._geo.field_direction import Date, North
 from gridfx._interpret.contacts.derivatives import LocalNoise, derivatives
 from gridfx._interpret.contacts.field import Direction, StepField, step_field
 from gridfx._interpret.contacts.ridges import NEEDED, Line, blur, ridge_lines

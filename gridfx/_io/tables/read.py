@@ -38,12 +38,14 @@ Source: TypeAlias = PathLike | pd.DataFrame
 _DEGREES = ("longitude", "latitude")
 
 
-def _of_joined(before: Quantities, made: Step) -> dict[str, Quantity]:
+def _as_read(before: Quantities, made: Step) -> dict[str, Quantity]:
+    if "field" in made.findings:
+        return {"anomaly": Quantity("magnetic", field=made.findings["field"])}
     parts = by_column([each.quantities for each in made.findings.get("histories", ())])
     return {name: in_common(list(each.values())) for name, each in parts.items()}
 
 
-@step(role="reads", gives=_of_joined, caption=None)
+@step(role="reads", gives=_as_read, caption=None)
 def read_stations(
     path: Source | Sequence[Source] | Mapping[str, Source],
     *,
@@ -126,8 +128,15 @@ def read_stations(
         options = {key: value for key, (value,) in options.items()} | facts.recorded
         stations, stored = readings[0].stations, origins[0]
         notes += facts.add_to(stations, paths[0].name)
+        stated = {"field": tables[0].inducing} if tables[0].inducing else {}
         return record_read(
-            stations, paths[0], options, stored=stored, companions=companions, notes=notes
+            stations,
+            paths[0],
+            options,
+            stored=stored,
+            companions=companions,
+            notes=notes,
+            findings=stated,
         )
     labels = names_of(paths, [table.sheet for table in tables])
     stations, more = _joined(labels, [each.stations for each in readings], origins)

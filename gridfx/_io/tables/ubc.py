@@ -4,16 +4,33 @@ A magnetic file starts with the inducing field's inclination, declination and st
 direction measured. Then both kinds have a count, and rows of x, y, z, value and standard error.
 """
 
+import math
 import re
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from gridfx._core.constants import NANOTESLA_PER_AMPERE_METRE
+from gridfx._core.crs import metres_per_unit
+from gridfx._core.described import quantity
+from gridfx._core.errors import InputError
 from gridfx._core.messages import warn
 from gridfx._core.table.cells import PLAIN
 from gridfx._core.table.raw import Table, TextColumns
+from gridfx._core.table.stations import numbers, report_unusable, require_columns
+from gridfx._forward.reading import Inducing, open_reading
+from gridfx._geo.directions import angles
+from gridfx._geo.field_direction import Area
+from gridfx._geo.positions import plane_positions
 from gridfx._io.tables.delimited import read_delimited
 
 _NAMES = ("x", "y", "elevation", "anomaly", "anomaly_sigma")
 _SUFFIXES = (".obs", ".grv", ".mag", ".loc", ".pre")
+WRITTEN_SUFFIXES = _SUFFIXES[:3]
+_FIELD = ("inclination", "declination", "field_strength")
 _COMMENT = re.compile(r"!.*")
+_WRONG_SUFFIX = {(True, ".grv"), (False, ".mag")}
 _HEAD_LINES = 60
 
 
@@ -48,6 +65,7 @@ def read_ubc(content: str, name: str, text: TextColumns) -> Table:
         table.notes.append(
             "The inducing field has inclination {}°, declination {}° and {} nT.".format(*field)
         )
+        table.inducing = dict(zip(_FIELD, map(float, field), strict=True)) | {"north": "grid"}
     if count.lstrip("0") != str(len(table.frame)):
         warn(
             "cut_short",
@@ -55,6 +73,32 @@ def read_ubc(content: str, name: str, text: TextColumns) -> Table:
             "Check that it is not cut short.",
         )
     return table
+
+
+def write_ubc(stations: pd.DataFrame, path: Path, value: str, inducing: Inducing) -> None:
+    """Positions in metres, and one column with its errors, in mGal or nT."""
+    require_columns(stations, ["elevation", value], "A UBC-GIF file")
+    placed = plane_positions(stations)
+    x, y = (each * metres_per_unit(placed.crs) for each in (placed.x, placed.y))
+    units = stations.attrs.get("units", {}).get(value)
+    units = units or ("nT" if inducing.is_given or path.suffix.lower() == ".mag" else "mGal")
+    area = Area.around(placed.crs, placed.x, placed.y)
+    reading = open_reading(units, quantity(stations, value), None, inducing, area)
+    if reading.sensor.order or (reading.sensor.is_magnetic, path.suffix.lower()) in _WRONG_SUFFIX:
+        raise InputError(
+            f"The column {value!r} is in {units}, which {path.name} cannot hold. Write gravity as "
+            ".grv or .obs, and a magnetic anomaly as .mag or .obs."
+        )
+    measured = [name for name in (value, f"{value}_sigma") if name in stations]
+    values = [numbers(stations, name) * reading.factor for name in measured]
+    rows = np.column_stack([x, y, numbers(stations, "elevation"), *values])
+    usable = np.isfinite(rows).all(axis=1)
+    report_unusable(stations, ~usable, "a position, an elevation, a value or its error", "left out")
+    head = [str(usable.sum())]
+    if field := reading.sensor.field:
+        way = "{:.4f} {:.4f}".format(*angles(field))
+        head[:0] = [f"{way} {math.hypot(*field) * NANOTESLA_PER_AMPERE_METRE:.1f}", f"{way} 1"]
+    np.savetxt(path, rows[usable], "%.12g", header="\n".join(head), comments="")
 
 
 def _rows(content: str) -> list[tuple[int, list[str]]]:

@@ -7,18 +7,40 @@ import pandas as pd
 from gridfx._core.errors import InputError
 from gridfx._core.history_format import ATTRIBUTE
 from gridfx._core.steps import step
+from gridfx._core.table.as_stations import as_stations
 from gridfx._core.table.stations import check_table
+from gridfx._forward.reading import Inducing
 from gridfx._io.safe_write import PathLike, check_output, staged
 from gridfx._io.sidecar import history_text, input_paths, write_sidecar
+from gridfx._io.tables import ubc
 from gridfx._io.tables.own_csv import write_csv
 from gridfx._io.tables.points import with_points_as_columns
 from gridfx._io.tables.stored import facts_of
 
-_SUFFIXES = (".csv", ".csv.gz", ".csv.bz2", ".csv.xz", ".xlsx", ".parquet", ".gpkg", ".geojson")
+_SUFFIXES = (
+    ".csv",
+    ".csv.gz",
+    ".csv.bz2",
+    ".csv.xz",
+    ".xlsx",
+    ".parquet",
+    ".gpkg",
+    ".geojson",
+    *ubc.WRITTEN_SUFFIXES,
+)
 
 
 @step(role="writes")
-def write_stations(stations: pd.DataFrame, path: PathLike, *, overwrite: bool = False) -> Path:
+def write_stations(
+    stations: pd.DataFrame,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    value: str = "anomaly",
+    inclination: float | None = None,
+    declination: float | None = None,
+    field_strength: float | None = None,
+) -> Path:
     """Write a table, so that `read_stations` gives it back whole, with CRS, units and history.
 
     Args:
@@ -27,7 +49,13 @@ def write_stations(stations: pd.DataFrame, path: PathLike, *, overwrite: bool = 
             to .gpkg and .geojson as lines, with a QGIS style beside them, and are not read back.
         path: The suffix picks the format: .csv (also .csv.gz, .csv.bz2, .csv.xz), .xlsx, .parquet,
             .gpkg or .geojson. CSV and Excel files get their history beside them, as NAME.EXT.json.
+            A .obs, .grv or .mag file is UBC-GIF's, and holds only places and one column.
         overwrite: Replace an existing file. A file that the table was made from is never replaced.
+        value: That column, which is written with its VALUE_sigma.
+        inclination: For a UBC-GIF magnetic file, that of the Earth's field in degrees, if the
+            column does not carry it.
+        declination: Likewise, in degrees from true north. It is written from the grid's.
+        field_strength: Likewise, in nT.
 
     Returns:
         The path that was written.
@@ -46,6 +74,13 @@ def write_stations(stations: pd.DataFrame, path: PathLike, *, overwrite: bool = 
 
         if holds_contacts(stations):
             return write_contacts(stations, target, overwrite=overwrite)
+    if target.suffix.lower() in ubc.WRITTEN_SUFFIXES:
+        with staged(target, overwrite=overwrite, inputs=inputs) as temporary:
+            placed = as_stations(stations, None, measured=True)[0]
+            ubc.write_ubc(
+                placed, temporary, value, Inducing(inclination, declination, field_strength)
+            )
+        return target
     frame = _with_plain_labels(with_points_as_columns(stations))
     frame.attrs[ATTRIBUTE] = history_text(frame, target)
     suffix = target.suffix.lower()

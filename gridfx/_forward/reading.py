@@ -9,8 +9,8 @@ from gridfx._core.errors import InputError
 from gridfx._core.messages import Message, warn
 from gridfx._core.quantity import Quantity, component_of, directions_of
 from gridfx._core.units import conversion_factor, parse_gravity, parse_unit, split_amount
-from gridfx._filters.field_direction import Area, Date, North, field_direction
 from gridfx._forward.sensor import Sensor, open_sensor, product
+from gridfx._geo.field_direction import Area, Date, North, field_direction
 
 _ANY_STRENGTH = 50_000.0  # nT
 
@@ -128,7 +128,12 @@ def _inducing(
         notes.append("The data are reduced to the pole, so the field is taken as vertical.")
     else:
         if not said.has_direction and "inclination" in known:
-            said = replace(said, inclination=known["inclination"], declination=known["declination"])
+            said = replace(
+                said,
+                inclination=known["inclination"],
+                declination=known["declination"],
+                north=known.get("north", "true"),
+            )
             notes.append(
                 f"The data carry their field: inclination {said.inclination:g}° and declination "
                 f"{said.declination:g}°."

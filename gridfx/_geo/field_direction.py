@@ -30,6 +30,11 @@ class Area(NamedTuple):
     y: Array
     geographic: bool = False
 
+    @classmethod
+    def around(cls, crs: CRS | None, x: Array, y: Array) -> "Area":
+        east, north = (np.array([np.nanmin(each), np.nanmax(each)]) for each in (x, y))
+        return cls(crs, east, north)
+
 
 @dataclass(frozen=True)
 class Direction:

@@ -1,0 +1,1 @@
+"""A 3-D model from gravity or magnetics."""

@@ -1,0 +1,1 @@
+"""Volumes in files: netCDF, UBC-GIF and VTK."""
