@@ -28,13 +28,22 @@ _GRAVITY = {
     "pseudogravity": "pseudogravity",
 }
 _MAGNETIC = {"magnetic": "a total-field anomaly", "total_field": "the observed total field"}
+_MAGNETIC_PARTS = {
+    "magnetic_down": "the vertical component of a magnetic anomaly",
+    "magnetic_component": "a component of a magnetic anomaly, across the Earth's field",
+    "magnetic_amplitude": "the amplitude of a magnetic anomaly",
+}
 _LENGTHS = {"elevation": "an elevation", "depth": "a depth", "distance": "a distance"}
 _PROPERTIES = {"density": "a density", "susceptibility": "a susceptibility"}
-KINDS = _GRAVITY | _GRADIENTS | _MAGNETIC | _LENGTHS | _PROPERTIES
+KINDS = _GRAVITY | _GRADIENTS | _MAGNETIC | _MAGNETIC_PARTS | _LENGTHS | _PROPERTIES
 KINDS |= {"correction": "a correction", "standard_error": "a standard error", UNKNOWN: "unknown"}
 _STANDARD_UNITS = {
     kind: unit
-    for unit, kinds in (("mGal", _GRAVITY | _GRADIENTS), ("nT", _MAGNETIC), ("m", _LENGTHS))
+    for unit, kinds in (
+        ("mGal", _GRAVITY | _GRADIENTS),
+        ("nT", _MAGNETIC | _MAGNETIC_PARTS),
+        ("m", _LENGTHS),
+    )
     for kind in kinds
 }
 _BY_NAME = {
@@ -47,7 +56,8 @@ _BY_NAME = {
 Takes = Literal["anything", "a potential field", "gravity", "a magnetic field", "a depth"]
 _TAKEN = {
     # Topography is filtered as a field too, to compare it with gravity.
-    "a potential field": KINDS.keys() - {*_PROPERTIES, "standard_error", "distance"},
+    "a potential field": KINDS.keys()
+    - {*_PROPERTIES, "standard_error", "distance", "magnetic_amplitude"},
     "gravity": {*_GRAVITY, *_GRADIENTS, "correction"},
     "a magnetic field": {*_MAGNETIC},
     "a depth": {"depth"},

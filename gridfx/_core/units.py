@@ -46,6 +46,8 @@ _BASES = {
     "nT": (("nt", "nanotesla", "gamma", "gammas"), "nT", 1.0),
     "m": (("m", "metre", "metres", "meter", "meters"), "m", 1.0),
     "km": (("km",), "m", 1000.0),
+    "cm": (("cm",), "m", 0.01),
+    "mm": (("mm", "millimetre", "millimetres", "millimeter", "millimeters"), "m", 0.001),
     "ft": (("ft", "foot", "feet"), "m", 0.3048),
 }
 _SPELLINGS = {
@@ -153,6 +155,8 @@ class Unit:
 
 def parse_unit(text: str | None) -> Unit:
     """Split a unit's name. A base that is not known here is kept as its own standard."""
+    if not isinstance(text, str | None):
+        raise InputError(f"units is {text!r}, but must be a name such as 'mGal/km'.")
     name = (text or "").strip().replace("²", "2").replace("³", "3") or UNKNOWN
     if name.lower() in _EOTVOS:
         return Unit("mGal", -1.0, _MGAL_PER_METRE_IN_EOTVOS)

@@ -80,7 +80,12 @@ def open_reading(
         )
     if given.edge_map:
         raise InputError(f"The data were made by {given.edge_map}. Give the anomaly itself.")
-    component = component or component_of(given)
+    if given.kind in ("magnetic_amplitude", "magnetic_component") and component is None:
+        raise InputError(
+            f"The data are {given!r}. Give a total-field anomaly, or say which component they are "
+            "with --component (component=)."
+        )
+    component = component or ("down" if given.kind == "magnetic_down" else component_of(given))
     if component is None and directions_of(given):
         raise InputError(
             "The data are a horizontal derivative. Give the anomaly itself, or say which "

@@ -20,6 +20,7 @@ from gridfx._core.quantity import (
     warn_if_unlike,
 )
 from gridfx._core.steps import record, step
+from gridfx._core.units import parse_unit
 from gridfx._grids.align import nodes_of, values_on
 from gridfx._grids.expression import Evaluator, Term, linear_in, names_in, parse, sums_in
 
@@ -80,6 +81,7 @@ def calculate(
             notes += [f"{name} was resampled (cubic) to the first grid's nodes."] * resampled
         if grid.units != first.units:
             warn_if_units_are_stale(origins[name], grid.units)
+    parse_unit(units)
     result = Evaluator(terms, strict=units is None).of(tree)
     for names in sums_in(tree, opened):
         warn_if_unlike({n: quantity(opened[n].source) for n in names}, "added", to_join=False)

@@ -271,7 +271,7 @@ def _corrections(
     found, spreads = [], []
     for piece in in_order:
         values = piece.values()
-        found += mosaic.ties_of(piece.number, values, scratch, owner, piece.window)
+        found += mosaic.ties_of(piece.number, len(pieces), values, scratch, owner, piece.window)
         new = ~np.isnan(values) & (owner[piece.window] < 0)
         scratch[piece.window][new], owner[piece.window][new] = values[new], piece.number
         spreads.append(np.nanstd(values))

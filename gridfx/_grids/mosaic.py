@@ -14,6 +14,8 @@ Nodes = tuple[Array, ...]  # rows and columns
 # Misfits are kept at so many nodes of each pair of grids. Real ones are smooth, so they are
 # weighted as if fewer were independent. Both figures are round guesses, and results hardly move.
 _MOST_TIES, _INDEPENDENT_TIES = 1500, 100
+# Among very many grids they are averaged in blocks, so that memory follows the result's size.
+_TIES_OF_ALL, _FEWEST_TIES = 25_000, 36
 _ROUNDS = 6
 _NARROW = 0.25  # of the smaller grid's width: a slope is carried at most four times as far
 _THIN = 3  # nodes from a rim, within which a blend has no room to hide a misfit
@@ -37,8 +39,11 @@ class Ties:
         )
 
 
-def ties_of(number: int, values: Array, mosaic: Array, owner: Array, window: Window) -> list[Ties]:
-    """A grid's ties with those laid down before it. `owner` is each node's grid, or −1."""
+def ties_of(
+    number: int, count: int, values: Array, mosaic: Array, owner: Array, window: Window
+) -> list[Ties]:
+    """The ties of one of `count` grids with those before it. `owner` is each node's grid, or −1."""
+    most = max(_TIES_OF_ALL // count, _FEWEST_TIES)
     under, owners = mosaic[window], owner[window]
     found = [np.nonzero(~np.isnan(values) & (owners >= 0))]
     misfits, others = [values[found[0]] - under[found[0]]], [owners[found[0]]]
@@ -55,10 +60,22 @@ def ties_of(number: int, values: Array, mosaic: Array, owner: Array, window: Win
         kept = np.flatnonzero(other == neighbour)
         if kept.size > _MOST_TIES:
             kept = np.random.default_rng(0).choice(kept, _MOST_TIES, replace=False)
-        pair = np.tile(np.array([number, neighbour], np.int64), (kept.size, 1))
         at = rows[kept] + window[0].start, columns[kept] + window[1].start
-        ties.append(Ties(pair, *at, misfit[kept]))
+        parts = _in_blocks(np.array([*at, misfit[kept]]), most)
+        pair = np.tile(np.array([number, neighbour], np.int64), (parts.shape[1], 1))
+        ties.append(Ties(pair, *parts))
     return ties
+
+
+def _in_blocks(parts: Floats, most: int) -> Floats:
+    """Rows, columns and misfits; or their means over the smallest squares that are few enough."""
+    side, means = 1.0, parts
+    while means.shape[1] > most:
+        side *= 1.5
+        row, column = (parts[:2] - parts[:2].min(axis=1, keepdims=True)) // side
+        block = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+        means = np.array([np.bincount(block, each) for each in parts]) / np.bincount(block)
+    return means
 
 
 def solve_corrections(

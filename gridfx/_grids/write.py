@@ -21,7 +21,18 @@ from gridfx._io.tables.write import check_table_output, write_stations
 from gridfx._io.volumes.files import OWN_SUFFIXES, check_volume_output, save_volume
 from gridfx._maps import qml
 
-_TABLE_SUFFIXES = (".csv", ".gz", ".bz2", ".xz", ".xlsx", ".parquet", ".gpkg", *WRITTEN_SUFFIXES)
+_TABLE_SUFFIXES: tuple[str, ...] = (
+    ".csv",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".xlsx",
+    ".parquet",
+    ".gpkg",
+    ".shp",
+    ".dat",
+)
+_TABLE_SUFFIXES += WRITTEN_SUFFIXES
 
 
 @step(role="writes")
@@ -123,7 +134,7 @@ def write_data(
         save_volume(cast(xr.DataArray, data), output, overwrite=overwrite, inputs=inputs)
     elif isinstance(data, xr.DataArray | xr.Dataset) and kind == "grid":
         save_styled_grid(data, output, overwrite=overwrite, format=format, inputs=inputs, **storage)
-    elif isinstance(data, pd.DataFrame) and kind == "table":
+    elif isinstance(data, pd.DataFrame) and (kind == "table" or Path(output).suffix == ".xyz"):
         write_stations(data, output, overwrite=overwrite)
     elif kind == "table":
         raise InputError(f"{output} is for a table. For a grid's nodes as text, use .xyz.")

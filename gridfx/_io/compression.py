@@ -18,6 +18,7 @@ from gridfx._core.errors import InputError, LimitError
 from gridfx._core.limits import format_bytes, require_memory
 from gridfx._core.messages import listed
 from gridfx._io.safe_write import PathLike
+from gridfx._io.watch import look_for
 
 MOST_BYTES = 16 * 10**9  # unpacked
 MOST_RATIO = 200  # of unpacked to packed size, for files that unpack to more than ANY_RATIO_BYTES
@@ -49,6 +50,7 @@ def find_input(path: PathLike) -> Path:
     try:
         found = Path(path).expanduser().resolve()
         if found.exists():
+            look_for(found)
             return found
         beside = [entry.name for entry in found.parent.glob("*")]
     except TypeError as error:

@@ -8,12 +8,12 @@ from gridfx._core.history_format import with_paths
 
 SAMPLE = "sample:"
 OSBORNE, BUSHVELD = DOWNLOADED = "osborne-magnetic-part.csv.xz", "bushveld_topography.nc"
-_PACKAGE = Path(__file__).resolve().parent.parent
+PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def samples_folder() -> Path:
     """Where the bundled data are."""
-    for folder in (_PACKAGE / "_data", _PACKAGE.parent / "data"):  # a wheel, or a clone
+    for folder in (PACKAGE / "_data", PACKAGE.parent / "data"):  # a wheel, or a clone
         if (folder / "blake-river-12.csv").is_file():
             return folder
     raise GridfxError("The sample data are missing from this installation. Install gridfx again.")
@@ -43,7 +43,7 @@ def portable(path: str | Path, folder: Path) -> str:
     file, folder = Path(path), folder.expanduser().resolve()
     if not file.is_absolute():  # from another system
         return str(path)
-    if file.is_relative_to(_PACKAGE.parent) and file.is_relative_to(samples := samples_folder()):
+    if file.is_relative_to(PACKAGE.parent) and file.is_relative_to(samples := samples_folder()):
         return SAMPLE + file.relative_to(samples).as_posix()
     if file.name in DOWNLOADED and file == sample_file(file.name):
         return SAMPLE + file.name

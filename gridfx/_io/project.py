@@ -6,10 +6,10 @@ folder may come from anyone, and opening it must run no code.
 
 import contextlib
 import datetime
+import functools
 import json
 import tomllib
-import zipfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,43 +22,22 @@ from gridfx._core.arrays import Array
 from gridfx._core.errors import GridfxError, InputError
 from gridfx._core.history_format import ATTRIBUTE
 from gridfx._core.messages import Message
-from gridfx._io.portable import from_store, portable, to_store
+from gridfx._io.portable import PACKAGE, from_store, portable, to_store
 from gridfx._io.safe_write import staged, write_bytes
 from gridfx._io.sidecar import file_hash
 
 STORE = ".gridfx"
 _MOST_BYTES = 64 * 10**6
-# Files that are read with another: endings after any whole name, and by suffix those in its place.
-_AFTER_THE_NAME = (".json", ".xml")
-_BY_SUFFIX = {
-    ".shp": (".dbf", ".shx", ".prj", ".cpg"),
-    ".dat": (".dfn", ".des", ".prj", ".hdr"),
-    ".dfn": (".dat", ".des", ".prj"),
-    ".ers": ("",),
-    **dict.fromkeys((".asc", ".xyz", ".gxf", ".txt"), (".prj",)),
-    **dict.fromkeys((".bil", ".bip", ".bsq", ".flt", ".img"), (".hdr", ".prj")),
-    **dict.fromkeys((".bin", ".raw", ".envi", ".bt", ""), (".hdr", ".prj")),
-    ".sdat": (".sgrd", ".prj"),
-    ".rst": (".rdc", ".ref"),
-    ".hdr": (".bil", ".bip", ".bsq", ".flt", ".img", ".dat", ".prj", ""),
-    **dict.fromkeys((".tif", ".tiff"), (".tfw",)),
-}
+_KEY = "[0-9a-f]" * 32
 
 Record = dict[str, Any]
 _TIMES = {"stamp": pd.Timestamp, "date": datetime.date, "time": datetime.time}
 
 
-def content_hash(path: Path, *, as_input: bool = False) -> str:
-    """The hash of a file and of those that are read with it."""
-    endings = _BY_SUFFIX.get(path.suffix.lower(), ())
-    beside = [path.with_name(path.name + ending) for ending in _AFTER_THE_NAME]
-    beside += [path.with_suffix(case) for ending in endings for case in (ending, ending.upper())]
-    if path.suffix.lower() == ".adf":  # one grid is a whole folder of these
-        beside += sorted(path.parent.glob("*.adf"))
-    if as_input:  # it may hold the CRS; but QGIS writes one beside any raster that it shows
-        beside.append(path.with_name(f"{path.name}.aux.xml"))
-    hashes = [file_hash(file) for file in beside if file.is_file()]
-    return digest([file_hash(path), *dict.fromkeys(hashes)])
+@functools.cache
+def source_hash() -> str:
+    """The hash of gridfx's own code, which may change while its version does not."""
+    return digest([file_hash(file) for file in sorted(PACKAGE.rglob("*.py"))])
 
 
 def digest(plain: Any) -> str:
@@ -90,32 +69,52 @@ class Project:
         """A file's name in records and messages, which stays the same if the project moves."""
         return portable(path, self.folder)
 
+    def is_outside(self, path: Path) -> bool:
+        """Whether a file lies outside the job's folder, by its name or through a link."""
+        return not path.resolve().is_relative_to(self.folder)
+
     def record(self, kind: str, name: str) -> Record:
-        """What was noted of one of the "sections" or "outputs"; empty if nothing was."""
-        return self._read(self._store / kind / f"{digest(name)}.json")
+        """What was noted among the "sections", "looks" or "outputs"; empty if nothing sound was."""
+        return self._read(self._record_path(kind, name))
+
+    def has_record(self, kind: str, name: str) -> bool:
+        return self._record_path(kind, name).exists()
+
+    def records(self, kind: str) -> Iterator[Record]:
+        return filter(None, map(self._read, self._store.glob(f"{kind}/{_KEY}.json")))
 
     def note(self, kind: str, name: str, record: Record) -> None:
-        path = self.made_folder(self._store / kind) / f"{digest(name)}.json"
-        write_bytes(json.dumps({"name": name, **record}).encode(), path, overwrite=True)
+        self.made_folder(self._store / kind)
+        stored = {"name": name, **record}
+        text = json.dumps({**stored, "sum": digest(stored)})
+        write_bytes(text.encode(), self._record_path(kind, name), overwrite=True)
 
     def has_result(self, key: str) -> bool:
         return self._result_path(key).is_file()
 
     def load(self, key: str) -> Any:
-        return load_result(self._result_path(key), self.folder)
+        match load_result(path := self._result_path(key), self.folder):
+            case [result, str(stated)] if stated == key:
+                return result
+        path.unlink(missing_ok=True)
+        raise DamagedResultError(f"The stored result {path} was another step's.")
 
     def save(self, key: str, result: Any) -> None:
         self.made_folder(self._result_path(key).parent)
-        save_result(result, self._result_path(key), self.folder)
+        save_result([result, key], self._result_path(key), self.folder)
 
-    def forget_unused(self, candidates: Iterable[str]) -> None:
-        """Remove those of these results that no section's last run, and no output, rests on."""
-        records = map(self._read, self._store.glob("*/*.json"))
-        unused = set(candidates) - {key for record in records for key in record.get("keys", ())}
-        for path in self._store.glob("results/*.npz"):
-            if path.stem in unused:
-                with contextlib.suppress(OSError):
-                    path.unlink()
+    def keep_only(self, sections: Collection[str], keys: Collection[str]) -> None:
+        """Remove all other sections' records, and all that is stored under another key."""
+        wanted = {
+            "sections": set(map(digest, sections)),
+            "looks": set(map(digest, keys)),
+            "results": keys,
+        }
+        for kind, stems in wanted.items():
+            for path in self._store.glob(f"{kind}/{_KEY}.*"):
+                if path.stem not in stems:
+                    with contextlib.suppress(OSError):
+                        path.unlink()
 
     def made_folder(self, folder: Path) -> Path:
         try:
@@ -127,6 +126,9 @@ class Project:
             ) from error
         return folder
 
+    def _record_path(self, kind: str, name: str) -> Path:
+        return self._store / kind / f"{digest(name)}.json"
+
     def _result_path(self, key: str) -> Path:
         return self._store / "results" / f"{key}.npz"
 
@@ -135,8 +137,11 @@ class Project:
         try:
             record = json.loads(path.read_bytes())
             shapes = ("keys", list), ("parameters", dict), ("files", dict), ("upstream", dict)
-            return record if all(isinstance(record[key], kind) for key, kind in shapes) else {}
-        except (OSError, ValueError, TypeError, KeyError):
+            # Those of release 0.1 have no sum, and no "source".
+            is_sound = record.pop("sum", None) == digest(record) or "source" not in record
+            is_sound &= all(isinstance(record[key], kind) for key, kind in (*shapes, ("key", str)))
+            return record if is_sound else {}
+        except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return {}
 
 
@@ -162,7 +167,7 @@ def load_result(path: Path, project: Path) -> Any:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             *arrays, text = (stored[f"arr_{number}"] for number in range(len(stored)))
         return _decoded(json.loads(text.tobytes()), arrays, project)
-    except (OSError, EOFError, ValueError, TypeError, LookupError, zipfile.BadZipFile) as error:
+    except Exception as error:  # a changed byte can fail in zipfile, NumPy or pandas, in any way
         path.unlink(missing_ok=True)
         raise DamagedResultError(f"The stored result {path} was damaged ({error}).") from error
 

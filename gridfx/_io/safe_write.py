@@ -12,11 +12,19 @@ from pathlib import Path
 from typing import Self
 
 from gridfx._core.errors import GridfxError, InputError
+from gridfx._core.messages import warn
+from gridfx._io.watch import about_to_write, look_for
 
 PathLike = str | os.PathLike[str]
 
 # What gridfx and GDAL put after an output's whole name.
 _SIDECAR_ENDINGS = (".json", ".aux.xml", ".ovr")
+# Any program may use these names, so gridfx goes by what the file holds.
+_OWN_CONTENT = {
+    ".json": re.compile(rb'(?s)(?=.*"steps")(?=.*"format").*"file_hash"'),
+    ".qml": re.compile(rb"<!-- Written by gridfx"),
+}
+_LONGEST_NAME = 255  # bytes, on the usual disks
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _HIDDEN = re.compile(r"\.gridfx-[a-z0-9_]{8}")
 _LOCK = ".gridfx-lock"
@@ -25,20 +33,42 @@ _LOCK_PATIENCE = 10.0  # seconds; a lock is held only for a few renames
 _RETRIES = (0.02, 0.1, 0.3)  # seconds; on Windows a virus scanner holds a new file for a moment
 
 
+def check_names(path: Path) -> Path:
+    """Refuse a path that no disk could hold."""
+    longest = max((len(os.fsencode(part)) for part in path.parts), default=0)
+    if longest > _LONGEST_NAME:
+        raise InputError(
+            f"The path {str(path)[:60]}... has a name of {longest} characters, and the limit is "
+            f"{_LONGEST_NAME}. Shorten it."
+        )
+    return path
+
+
 def check_output(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse an output that cannot or must not be written. Call it before long work, too."""
-    target = Path(path).expanduser()
+    target = check_names(Path(path).expanduser())
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {target}: there is no folder {target.parent}. Create it.")
     if not target.exists():
         return target
     if any(Path(source).exists() and target.samefile(source) for source in inputs):
         raise InputError(f"{target} is an input, which is never overwritten. Choose another name.")
-    if target.is_dir() and not any((target / marker).exists() for marker in _ZARR_MARKERS):
+    if target.is_dir() and not is_store(target):
         raise InputError(f"{target} is a folder. Give the name of a file to write.")
     if not overwrite:
         raise InputError(f"{target} already exists. Replace it with --overwrite (overwrite=True).")
     return target
+
+
+def is_store(path: Path) -> bool:
+    """Whether it is a Zarr folder."""
+    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+def is_own_companion(path: Path) -> bool:
+    """Whether a file is a history or a style that gridfx wrote."""
+    own = _OWN_CONTENT.get(path.suffix)
+    return bool(own and path.is_file() and own.match(path.read_bytes()))
 
 
 @contextlib.contextmanager
@@ -49,6 +79,7 @@ def staged(
 
     Write sidecars beside the yielded path. Those of an older output that are not written again
     are removed, with any other file names listed in `stale`. All of these change, or none.
+    Another program's file of such a name goes only with an output that is replaced.
     """
     sources = list(inputs)
     target = check_output(path, overwrite=overwrite, inputs=sources)
@@ -126,10 +157,16 @@ def _move_in(
         if file.is_file():
             with file.open("rb+") as handle:
                 os.fsync(handle.fileno())
-    names = list(dict.fromkeys([*outdated, *(file.name for file in written)]))
+    new = {target.with_name(file.name): file for file in written}
+    about_to_write(new)
     (aside := folder / folder.name).mkdir()
     with _locked(target.parent):
         check_output(target, overwrite=overwrite, inputs=inputs)  # another writer may have won
+        if not overwrite:
+            _refuse_others(target, new)
+        others = [target.with_name(name) for name in outdated]
+        kept = [path for path in others if path not in new and _must_stay(path, target)]
+        names = dict.fromkeys(path.name for path in (*others, *new) if path not in kept)
         moves = []
         for name in names:
             old = check_output(target.with_name(name), overwrite=True, inputs=inputs)
@@ -138,6 +175,33 @@ def _move_in(
                 moves.append((old, aside / name))
         moves += [(file, target.with_name(file.name)) for file in written]
         _move_all(moves, target, aside)
+    for path in (path for path in kept if path.suffix not in _OWN_CONTENT):
+        warn(
+            "older_companion",
+            f"{path.name} was there before {target.name}, and is kept. Programs read the two "
+            "together, and may show the older one's position, range or overviews.",
+            "If it is left over from an earlier file, delete it.",
+        )
+
+
+def _must_stay(path: Path, target: Path) -> bool:
+    is_shared = path.suffix in _OWN_CONTENT
+    if len(os.fsencode(path.name)) > _LONGEST_NAME or not path.is_file():
+        return False
+    return not is_own_companion(path) if is_shared else not target.exists()
+
+
+def _refuse_others(target: Path, new: dict[Path, Path]) -> None:
+    """Our own history beside a deleted output shows that its other companions are ours too."""
+    is_left_over = is_own_companion(Path(f"{target}.json"))
+    for place, file in new.items():
+        if not place.is_file() or is_left_over or is_own_companion(place):
+            continue
+        if place.read_bytes() != file.read_bytes():
+            raise InputError(
+                f"{target.name} would replace {place}, which gridfx did not write. Move that file, "
+                "choose another name, or give --overwrite (overwrite=True)."
+            )
 
 
 def _move_all(moves: list[tuple[Path, Path]], target: Path, aside: Path) -> None:
@@ -229,4 +293,7 @@ def users_style(path: Path, mark: bytes) -> bytes | None:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Move it, or choose another name."
         ) from error
-    return None if content.startswith(mark) else content
+    if content.startswith(mark):
+        return None
+    look_for(path)
+    return content

@@ -17,6 +17,7 @@ from gridfx._core.messages import warn
 from gridfx._core.steps import Data, record
 from gridfx._io.portable import from_store, to_store
 from gridfx._io.safe_write import PathLike
+from gridfx._io.watch import is_there
 
 _MOST_BYTES = 64 * 10**6
 _OWN_KEYS = ("format", "steps", "file_hash")
@@ -55,7 +56,7 @@ def write_sidecar(path: Path, history: str, **facts: Any) -> None:
 def read_sidecar(path: PathLike) -> Sidecar | None:
     """A file's sidecar, or `None` if there is none or it is another program's."""
     beside = sidecar_path(path)
-    if not beside.is_file() or beside.stat().st_size > _MOST_BYTES:
+    if not is_there(beside) or beside.stat().st_size > _MOST_BYTES:
         return None
     try:
         text = beside.read_text(encoding="utf-8-sig")

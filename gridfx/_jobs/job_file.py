@@ -21,6 +21,7 @@ from gridfx._core.steps import NOT_RECORDED, step
 from gridfx._gridding.suspects import suspects_of
 from gridfx._grids.write import write_grid
 from gridfx._io.grids import formats
+from gridfx._io.portable import PACKAGE, samples_folder
 from gridfx._io.project import STORE, Project
 from gridfx._io.safe_write import PathLike
 from gridfx._io.tables.write import check_table_output, write_stations
@@ -306,6 +307,8 @@ def _check_paths(
                     "never overwritten. Write to another name or folder; to use a section's "
                     "result, name the section."
                 )
+            if path.is_relative_to(PACKAGE) or path.is_relative_to(samples_folder()):
+                raise InputError(f"{name} is inside gridfx's installation. Write it elsewhere.")
             if STORE in Path(name).parts:
                 raise InputError(
                     f"The folder {STORE} is gridfx's own. Write {path.name} elsewhere."

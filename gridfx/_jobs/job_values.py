@@ -21,7 +21,7 @@ from gridfx._gridding.decisions import names_a_table
 from gridfx._io.any_file import GridOrTable, read_any
 from gridfx._io.grids.read import read_grid
 from gridfx._io.portable import anchored
-from gridfx._io.safe_write import PathLike
+from gridfx._io.safe_write import PathLike, check_names
 from gridfx._io.samples import fetched
 from gridfx._io.tables.read import read_stations
 from gridfx._io.volumes.files import holds_volume
@@ -78,11 +78,11 @@ class Values:
 
     def path(self, text: str) -> Path:
         """A file's name, which is relative to the job file."""
-        return Path(anchored(text, self.folder))
+        return check_names(Path(anchored(text, self.folder)))
 
     def _is_data(self, entry: Any) -> bool:
         """Whether an entry among stations' names is a section or a file."""
-        if not isinstance(entry, str):
+        if not isinstance(entry, str) or len(entry) > 255:
             return False
         return entry.partition(".")[0] in self.steps or names_a_table(entry, self.path(entry))
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,27 +9,28 @@ from typing import Any
 
 from gridfx._core.arguments import suggestion
 from gridfx._core.errors import InputError
-from gridfx._core.history import last_step, to_plain
+from gridfx._core.history import last_step
 from gridfx._core.messages import (
     Message,
     as_message,
     collected_warnings,
     counted,
-    listed,
     printable,
     warn,
 )
 from gridfx._core.notebook import show_once
-from gridfx._core.version import VERSION
 from gridfx._io.compression import find_input
-from gridfx._io.project import DamagedResultError, Project, Record, content_hash, digest
+from gridfx._io.inputs_seen import Hashes, Seen
+from gridfx._io.portable import PACKAGE
+from gridfx._io.project import DamagedResultError, Project, Record
 from gridfx._io.safe_write import PathLike
+from gridfx._io.watch import watched_by
 from gridfx._jobs import runner
 from gridfx._jobs.job_file import Job, Output, inside, open_job
 from gridfx._jobs.one_fit import OneFit
-from gridfx._jobs.runner import Parts, Result, Section, mapped
-
-_LONGEST_SHOWN = 40  # characters of a value in a reason
+from gridfx._jobs.own_outputs import OwnOutput
+from gridfx._jobs.runner import Parts, Section
+from gridfx._jobs.staleness import paths_of, recipe, recipes, stale
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,11 @@ def make(
 ) -> Made:
     """Run the steps of a job file and write its products, making again only what is stale.
 
-    A section is stale when the bytes of an input file, one of its keywords, a section that it
-    takes, or the version of gridfx has changed. Results are kept in the folder `.gridfx` beside
+    A section is stale when a file that it reads, one of its keywords, a section that it
+    takes, or gridfx itself has changed. Results are kept in the folder `.gridfx` beside
     the job. The whole job is checked before any work starts. Only the job's own earlier outputs
-    are ever replaced, and only if nobody has edited them.
+    are ever replaced, and only if nobody has edited them. A warning lists any outputs outside the
+    job's folder.
 
     Args:
         job: A TOML file, in which each section names a `step`, its `input`, its keywords and any
@@ -102,7 +103,7 @@ def make(
     project = Project(find_input(job))
     checked = open_job(project, project.read_job(), set or {})
     wanted = _wanted(checked, [sections] if isinstance(sections, str) else list(sections))
-    return _made(checked, project, wanted, dry_run=dry_run, overwrite=False)
+    return _made(checked, project, wanted, dry_run=dry_run, overwrite=False, varied=bool(set))
 
 
 def make_stated(job: Path, stated: dict[str, Any], *, overwrite: bool) -> Made:
@@ -110,15 +111,34 @@ def make_stated(job: Path, stated: dict[str, Any], *, overwrite: bool) -> Made:
     project = Project(job)
     project.made_folder(project.folder)
     checked = open_job(project, stated, {})
-    return _made(checked, project, _wanted(checked, []), dry_run=False, overwrite=overwrite)
+    return _made(
+        checked, project, _wanted(checked, []), dry_run=False, overwrite=overwrite, varied=False
+    )
 
 
-def _made(job: Job, project: Project, wanted: list[str], *, dry_run: bool, overwrite: bool) -> Made:
-    run = _Run(job, project, recipes(job, job.upstream(*wanted), project), overwrite)
-    for _ in run.now:  # a damaged result is removed when it is found, and then counts as stale
-        with contextlib.suppress(DamagedResultError):
-            return run.bring_up_to_date(wanted, dry_run=dry_run)
-    return run.bring_up_to_date(wanted, dry_run=dry_run)
+def _made(
+    job: Job, project: Project, wanted: list[str], *, dry_run: bool, overwrite: bool, varied: bool
+) -> Made:
+    if project.folder.is_relative_to(PACKAGE) and not dry_run:
+        raise InputError(f"{project.job} is inside gridfx's installation. Copy it elsewhere.")
+    outputs = [each for name in wanted if isinstance(each := job.sections[name], Output)]
+    if outside := [
+        project.name_of(o.path.resolve()) for o in outputs if project.is_outside(o.path)
+    ]:
+        warn(
+            "output_outside",
+            f"{project.job.name} writes outside its own folder: {', '.join(outside)}.",
+            "If the job is another's, check those names.",
+        )
+    run = _Run(job, project, job.upstream(*wanted), overwrite, varied)
+    try:
+        for _ in run.now:  # a damaged result is removed when it is found, and then counts as stale
+            with contextlib.suppress(DamagedResultError):
+                return run.bring_up_to_date(wanted, dry_run=dry_run)
+        return run.bring_up_to_date(wanted, dry_run=dry_run)
+    finally:
+        if not dry_run:
+            run.forget_unused()
 
 
 def _wanted(job: Job, names: list[str]) -> list[str]:
@@ -137,14 +157,17 @@ def _wanted(job: Job, names: list[str]) -> list[str]:
 
 
 class _Run:
-    def __init__(self, job: Job, project: Project, now: dict[str, Record], overwrite: bool) -> None:
-        self.job, self.project, self.now, self.overwrite = job, project, now, overwrite
+    def __init__(
+        self, job: Job, project: Project, names: list[str], overwrite: bool, varied: bool
+    ) -> None:
+        self.job, self.project, self.overwrite, self.varied = job, project, overwrite, varied
+        self.hashes = Hashes()
+        self.now = recipes(job, names, project, self.hashes)
         self.call = OneFit()
         self.ran: dict[str, str] = {}
         self.written: list[Path] = []
         self.lines: list[str] = []
         self.notes: list[Message] = []
-        self.outdated: list[str] = []  # the keys in the records that this run replaces
         self.warnings: dict[str, list[Message]] = {}
 
     def bring_up_to_date(self, wanted: list[str], *, dry_run: bool) -> Made:
@@ -156,7 +179,6 @@ class _Run:
         else:
             perform = functools.partial(self._perform, reasons)
             runner.run(to_run, keep=(), perform=perform, earlier=self._stored)
-            self.project.forget_unused(self.outdated)
         outputs = [self.job.sections[name] for name in wanted if name not in reasons]
         current = [o.path for o in outputs if isinstance(o, Output) and o.path not in self.written]
         state = (
@@ -167,6 +189,18 @@ class _Run:
         elif current:
             self.lines.append(f"Left alone: {state}")
         return Made(self.ran, self.written, current, self.lines, tuple(self.notes))
+
+    def forget_unused(self) -> None:
+        """Keep what the job's sections need, and what other runs of a batch have made."""
+        project, others = self.project, self.job.sections.keys() - self.now.keys()
+        records = [*self.now.values(), *(project.record("sections", name) for name in others)]
+        for record in project.records("outputs"):
+            name = f"> {record.get('name')}"
+            is_batch = name not in self.job.sections and (self.varied or record.get("varied"))
+            if name in others or (is_batch and (project.folder / name[2:]).exists()):
+                records.append(record)
+        keys = {key for record in records for key in record.get("keys", ())}
+        project.keep_only(self.job.sections, keys)
 
     def _perform(self, reasons: dict[str, str], section: Section, arguments: Parts) -> Parts:
         parts = {}
@@ -182,22 +216,34 @@ class _Run:
         return parts
 
     def _compute(self, section: Section, arguments: dict[str, Any]) -> Parts:
-        with collected_warnings() as warnings:
+        seen = Seen(self.project, self.hashes, paths_of(section))
+        with collected_warnings() as warnings, watched_by(seen):
             parts = self.call(section, arguments)
         warnings = self.warnings[section.name] = [*self._warned(section), *warnings]
-        self.project.save(self.now[section.name]["key"], [parts, warnings])
-        self._note("sections", section.name, self.now[section.name])
+        made = self._as_made(section, seen)
+        self.project.save(made["key"], [parts, warnings])
+        self.project.note("sections", section.name, made)
         return parts
 
     def _write(self, output: Output, arguments: dict[str, Any]) -> None:
         self.project.made_folder(output.path.parent)
         if "warnings" in output.step.signature.parameters:
             arguments["warnings"] = self._warned(output)
-        overwrite = self.overwrite or is_ours(output, self.project)
-        output.step.function(**arguments, path=output.path, overwrite=overwrite)
-        record = {**self.now[output.name], "content": content_hash(output.path)}
-        self._note("outputs", self.project.name_of(output.path), record)
+        own = OwnOutput(output, self.job, self.project)
+        if not self.overwrite and (state := own.state()) in ("edited", "foreign"):
+            raise own.refusal(output.path, state)  # it has changed during this run
+        begin = functools.partial(own.begin, now=self.now[output.name], overwrite=self.overwrite)
+        with watched_by(seen := Seen(self.project, self.hashes, paths_of(output), begin)):
+            output.step.function(**arguments, path=output.path, overwrite=True)
+        own.finish({**self._as_made(output, seen), "varied": self.varied})
         self.written.append(output.path)
+
+    def _as_made(self, section: Section, seen: Seen) -> Record:
+        """Its recipe, now that it is known which files it reads."""
+        made = self.now[section.name] = recipe(section, self.now, seen, self.project)
+        if made["looks"]:
+            self.project.note("looks", made["call"], made)
+        return made
 
     def _stored(self, name: str) -> Parts:
         parts, self.warnings[name] = self.project.load(self.now[name]["key"])
@@ -207,10 +253,6 @@ class _Run:
         """The warnings of all the steps before it, in this run or an earlier one."""
         return list(dict.fromkeys(text for need in section.needs for text in self.warnings[need]))
 
-    def _note(self, kind: str, name: str, record: Record) -> None:
-        self.outdated += self.project.record(kind, name).get("keys", [])
-        self.project.note(kind, name, record)
-
     def _say(self, section: Section, reason: str, verb: str) -> None:
         if isinstance(section, Output):
             self.lines.append(f"{self.project.name_of(section.path)} {verb} written: {reason}.")
@@ -219,124 +261,3 @@ class _Run:
         else:
             self.lines.append(f"[{section.name}] {verb} run: {reason}.")
             self.ran[section.name] = reason
-
-
-def recipes(job: Job, names: Sequence[str], project: Project) -> dict[str, Record]:
-    """What each section is made from. Its key hashes all of that, and nothing else."""
-    made: dict[str, Record] = {}
-    hashes: dict[Path, str] = {}
-    for name in names:
-        made[name] = _recipe(job.sections[name], made, hashes, project)
-    return made
-
-
-def stale(
-    job: Job, wanted: Sequence[str], now: dict[str, Record], project: Project, overwrite: bool
-) -> dict[str, str]:
-    """The sections to run, in order, each with its reason."""
-    reasons: dict[str, str] = {}
-    used = {need for name in now for need in job.sections[name].needs}
-    needed = {name for name in wanted if name not in used}
-    for name in reversed(now):
-        section = job.sections[name]
-        if isinstance(section, Output):
-            is_in_the_way = overwrite and section.path.exists() and not is_ours(section, project)
-            reason = (
-                "it is to be replaced" if is_in_the_way else _of_output(section, now[name], project)
-            )
-        elif name in needed and not project.has_result(now[name]["key"]):
-            before = project.record("sections", name)
-            reason = _changes(before, now[name]) or "its result is needed, and was not kept"
-        else:
-            continue
-        if reason:
-            reasons[name] = reason
-            needed.update(section.needs)
-    return dict(reversed(reasons.items()))
-
-
-def is_ours(output: Output, project: Project) -> bool:
-    """Whether a file is there, as this job last wrote it."""
-    before = project.record("outputs", project.name_of(output.path))
-    return output.path.exists() and before.get("content") == content_hash(output.path)
-
-
-def _recipe(
-    section: Section, earlier: dict[str, Record], hashes: dict[Path, str], project: Project
-) -> Record:
-    files: dict[str, str] = {}
-
-    def keyed(value: Any) -> Any:
-        if isinstance(value, Result):
-            return [earlier[value.section]["key"], value.part]
-        if isinstance(value, Path):
-            if value not in hashes:
-                hashes[value] = content_hash(value, as_input=True)
-            files[project.name_of(value)] = hashes[value]
-            return [project.name_of(value), hashes[value]]
-        return to_plain(value) if not isinstance(value, float) else repr(value)
-
-    def shown(value: Any) -> Any:
-        if isinstance(value, Result):
-            return f"{value.section}.{value.part}".rstrip(".")
-        return project.name_of(value) if isinstance(value, Path) else to_plain(value)
-
-    key = digest([section.step.name, VERSION, sorted(mapped(section.arguments, keyed).items())])
-    return {
-        "key": key,
-        "keys": sorted({key}.union(*(earlier[need]["keys"] for need in section.needs))),
-        "step": section.step.name,
-        "version": VERSION,
-        "parameters": mapped(section.arguments, shown),
-        "files": files,
-        "upstream": {need: earlier[need]["key"] for need in section.needs},
-    }
-
-
-def _of_output(output: Output, now: Record, project: Project) -> str | None:
-    name = project.name_of(output.path)
-    before = project.record("outputs", name)
-    current = before.get("key") == now["key"]
-    if not output.path.exists():
-        return "it is missing" if before else "it has not been made before"
-    if is_ours(output, project):
-        return None if current else _changes(before, now) or "the job has changed"
-    if current:
-        warn(
-            "output_edited",
-            f"{name} was edited after make wrote it, and is left as it is.",
-            "Delete it to remake it.",
-        )
-        return None
-    fault = "was edited after make wrote it" if before else f"was not made by {project.job.name}"
-    raise InputError(
-        f"In [{output.owner}], output: {name} {fault}, so make will not replace it. Move or delete "
-        "that file, or choose another output."
-    )
-
-
-def _changes(before: Record, now: Record) -> str:
-    if not before:
-        return "it has not been made before"
-    if before.get("step") != now["step"]:
-        return f"its step is now {now['step']}"
-    found = [f"gridfx is now version {VERSION}"] * (before.get("version") != VERSION)
-    old, new = before["files"], now["files"]
-    for files, state in (
-        ([name for name in new if old.get(name, new[name]) != new[name]], "changed"),
-        ([name for name in new if name not in old], "was added"),
-        ([name for name in old if name not in new], "is no longer read"),
-    ):
-        found += [f"{listed(files)} {state}"] if files else []
-    for key in {**before["parameters"], **now["parameters"]}:
-        was, is_now = (_shown(record["parameters"], key) for record in (before, now))
-        if was != is_now and not any(json.dumps(name) in was + is_now for name in old.keys() ^ new):
-            brief = max(len(was), len(is_now)) <= _LONGEST_SHOWN
-            found.append(f"{key} changed" + (f" from {was} to {is_now}" if brief else ""))
-    for name, key in now["upstream"].items():
-        found += [f"[{name}] changed"] if before["upstream"].get(name, key) != key else []
-    return "; ".join(found)
-
-
-def _shown(parameters: dict[str, Any], key: str) -> str:
-    return json.dumps(parameters[key]) if key in parameters else "its default"

@@ -8,6 +8,8 @@ from gridfx._lines.tracks import Tracks
 
 _AT_A_POINT = 1e-6  # of a segment: a crossing this near to its end is at that point
 _BYTES_A_PAIR = 400
+_BLOCK = 100_000  # pairs at a time
+_ANY_CROSSINGS, _FEWEST_OF_A_PAIR = 15_000, 4
 _RUN = 16  # segments; a power of two
 
 
@@ -18,7 +20,35 @@ def find_crossings(tracks: Tracks) -> Floats:
     """
     if not tracks.joined.any():
         return np.zeros((2, 0))
-    one, other = _close_segments(tracks)
+    blocks = _in_blocks(_close_segments(tracks))
+    places = np.concatenate([_where_they_meet(tracks, *block) for block in blocks], axis=1)
+    # A crossing at a point is found on the segments to both its sides, and counts once.
+    once = np.unique(np.round(places / (100 * _AT_A_POINT)), axis=1, return_index=True)[1]
+    return places[:, once]
+
+
+def thinned(tracks: Tracks, places: Floats) -> Floats:
+    """Where crossings are as many as readings, some of each pair of lines', evenly along them.
+
+    Lines that are flown over each other cross at every other reading, which tells no more.
+    """
+    most = max(_ANY_CROSSINGS, tracks.x.size // 4)
+    if places.shape[1] <= most:
+        return places
+    lines = tracks.line_at(places)
+    _, pair, counts = np.unique(lines[0] * tracks.count + lines[1], False, True, True)
+    limits = np.unique(np.geomspace(_FEWEST_OF_A_PAIR, most, 100).astype(np.int64))
+    fitting = [limit for limit in limits if np.minimum(counts, limit).sum() <= most]
+    share = np.minimum(max(fitting, default=_FEWEST_OF_A_PAIR) / counts, 1)[pair]
+    order = np.argsort(pair, kind="stable")
+    return places[:, np.sort(order[np.diff(np.cumsum(share[order]) // 1, prepend=0) > 0])]
+
+
+def _in_blocks(pairs: Array) -> list[Array]:
+    return np.array_split(pairs, 1 + pairs.shape[1] // _BLOCK, axis=1)
+
+
+def _where_they_meet(tracks: Tracks, one: Indices, other: Indices) -> Floats:
     x, y = tracks.x, tracks.y
     start, along = x[one] + 1j * y[one], x[one + 1] - x[one] + 1j * (y[one + 1] - y[one])
     apart = x[other] + 1j * y[other] - start
@@ -27,13 +57,10 @@ def find_crossings(tracks: Tracks) -> Floats:
     sine[np.abs(sine) < 1e-6 * np.abs(along * across)] = np.nan  # parallel
     shares = np.array([(apart.conj() * across).imag, (apart.conj() * along).imag]) / sine
     meet = (np.abs(shares - 0.5) <= 0.5 + _AT_A_POINT).all(axis=0)
-    # A crossing at a point is found on the segments to both its sides, and counts once.
-    places = np.array([one, other])[:, meet] + shares[:, meet].clip(1e-8, 1 - 1e-8)
-    once = np.unique(np.round(places / (100 * _AT_A_POINT)), axis=1, return_index=True)[1]
-    return places[:, once]
+    return np.array([one, other])[:, meet] + shares[:, meet].clip(1e-8, 1 - 1e-8)
 
 
-def _close_segments(tracks: Tracks) -> tuple[Indices, Indices]:
+def _close_segments(tracks: Tracks) -> Array:
     """Pairs of segments whose boxes overlap.
 
     Groups of 2, 4, 8... segments get a box each, and only groups whose boxes overlap are halved
@@ -53,25 +80,29 @@ def _close_segments(tracks: Tracks) -> tuple[Indices, Indices]:
         box = box[:, ::2].copy()
         np.minimum(box[:, :paired], odd, out=box[:, :paired])
         levels.append(box)
-    one: Array = np.zeros(1, np.int64)
-    other = one
+    pairs: Array = np.zeros((2, 1), np.int32)
     for box in levels[-2::-1]:
         require_memory(
-            one.size * _BYTES_A_PAIR,
+            pairs.shape[1] * _BYTES_A_PAIR,
             "Finding where lines this tangled cross",
             "Check that the rows are in the order in which they were read.",
         )
-        one = (2 * one[:, None] + [0, 0, 1, 1]).ravel()
-        other = (2 * other[:, None] + [0, 1, 0, 1]).ravel()
-        keep = (one <= other) & (other < box.shape[1])
-        one, other = one[keep], other[keep]
-        keep = (one != other) | (may_loop[one] if box.shape[1] == may_loop.size else True)
-        for side in range(4):
-            keep &= box[side][one] <= -box[side - 2][other]
-        one, other = one[keep], other[keep]
-    one, other = np.sort([segment[one], segment[other]], axis=0)
-    apart = other > one + 1
-    return one[apart], other[apart]
+        pairs = np.concatenate([_halved(block, box, may_loop) for block in _in_blocks(pairs)], 1)
+    pairs = segment.astype(np.int32)[pairs]
+    pairs.sort(axis=0)
+    return pairs[:, pairs[1] > pairs[0] + 1]
+
+
+def _halved(pairs: Array, box: Floats, may_loop: Array) -> Array:
+    """The pairs of these groups' halves whose boxes overlap."""
+    one = (2 * pairs[0, :, None] + [0, 0, 1, 1]).ravel()
+    other = (2 * pairs[1, :, None] + [0, 1, 0, 1]).ravel()
+    keep = (one <= other) & (other < box.shape[1])
+    one, other = one[keep], other[keep]
+    keep = (one != other) | (may_loop[one] if box.shape[1] == may_loop.size else True)
+    for side in range(4):
+        keep &= box[side][one] <= -box[side - 2][other]
+    return np.array([one[keep], other[keep]], np.int32)
 
 
 def _in_runs(tracks: Tracks) -> Indices:

@@ -22,11 +22,12 @@ from gridfx._core.table.stations import column_units, numbers, report_unusable
 from gridfx._core.units import Length, parse_length
 from gridfx._lines.choice import Choice, choose_errors
 from gridfx._lines.corrections import PARTS, Model
-from gridfx._lines.crossings import find_crossings
+from gridfx._lines.crossings import find_crossings, thinned
 from gridfx._lines.lag import Estimate, find_heading_error, find_lag, senses, shifted
 from gridfx._lines.pattern import above_neighbours
 from gridfx._lines.survey import LineSurvey, marked_ties, open_lines, require_lines
 from gridfx._numerics.network import linked_groups, robust_scale
+from gridfx._numerics.threads import single_threaded_blas
 
 Setting = Literal["auto", "none"]
 
@@ -114,7 +115,11 @@ def level_lines(
     on_line = tracks.point_of_row >= 0
     report_unusable(readings, ~on_line, f"a position, a line or {value!r}", "left as they are")
     notes, findings = survey.describe()
-    places = find_crossings(tracks)
+    places = thinned(tracks, every := find_crossings(tracks))
+    if places.size < every.size:
+        notes.append(
+            f"{places.shape[1]:,} of the {every.shape[1]:,} crossovers are enough, and are used."
+        )
     fixed = np.isin(np.arange(tracks.count), [] if hold is None else survey.find(hold, "hold"))
     unit_text, read = f" {unit}" if unit else "", survey.values
     survey, taken = _without_lag_and_heading(
@@ -122,7 +127,8 @@ def level_lines(
     )
     errors = np.zeros(tracks.x.size)
     if places.size:
-        choice = choose_errors(survey, places, asked, fixed)
+        with single_threaded_blas():  # waking threads costs more than these solves do
+            choice = choose_errors(survey, places, asked, fixed)
         if choice.errors is not None:
             errors = choice.errors.at(tracks.line, tracks.distance)
             errors[(fixed | choice.unproven)[tracks.line]] = 0

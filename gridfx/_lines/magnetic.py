@@ -18,6 +18,7 @@ from gridfx._core.quantity import (
 )
 from gridfx._core.steps import record, step
 from gridfx._core.table.columns import add_columns, own_columns
+from gridfx._core.table.names import parse_name
 from gridfx._core.table.stations import (
     check_table,
     column_units,
@@ -37,6 +38,7 @@ from gridfx._lines.times import DATE_NAMES, TIME_NAMES, seconds_of
 from gridfx._reduce.columns import in_units
 
 _BASE_NAMES = ("basemag", "magbase", "base", "diurnal", "tmi", "mag", "totalfield", "field", "f")
+_FIELD_NAMES = ("tmi", "totalfield", "mag")
 _EARTHS_FIELD = 15_000, 100_000  # nT; it is 22,000 to 67,000 away from ore
 _SHORTEST_GAP = 10.0  # minutes
 _GAP_INTERVALS = 3
@@ -76,7 +78,8 @@ def reduce_magnetic(
 
     Args:
         readings: A table with times, and for the IGRF, positions on the Earth.
-        value: The column of total field, in nT.
+        value: The column of total field, in nT. By default `tmi`, `total_field` or `mag`, in any
+            letter case.
         base: The base station's record, as a table or a file, with columns of time and field.
             Without it or `diurnal`, no diurnal variation is taken off.
         diurnal: In place of `base`, the readings' own column of that variation, in nT. If it
@@ -89,8 +92,8 @@ def reduce_magnetic(
             or three of its usual intervals if that is more.
         igrf: Whether to take off the IGRF.
         time: The readings' column of times, if it is not named `time`, `utc` or the like. It holds
-            dates with times, clock times, or numbers: seconds since midnight or since 1970,
-            decimal hours, or hhmmss.
+            dates with times, clock times, or numbers: seconds since midnight or since 1970, GPS
+            seconds since 1980 or in the week, decimal hours, or hhmmss. It must fit any date.
         date: Their column of dates, if it is not named `date`; or one date, such as "1990-06-30",
             for a table that has none.
         timezone: That of times which state none, such as "+10:00" or "Australia/Brisbane".
@@ -109,6 +112,8 @@ def reduce_magnetic(
         [-10.0]
     """
     table = check_table(readings, "readings")
+    if value == "tmi" and value not in table:
+        value = _usual_column(table) or value
     require_columns(table, [value], "The magnetic reduction")
     if base is None and diurnal is None and not igrf:
         raise InputError("With no base= and igrf=False, there is nothing to take off. Give one.")
@@ -122,6 +127,9 @@ def reduce_magnetic(
         report_unusable(table, np.isnan(seconds), "a date and time that can be read", "left empty")
     new: dict[str, Array] = {}
     resolved: dict[str, Any] = {}
+    is_corrected = np.zeros(len(table), bool)
+    if "diurnal_applied" in table:
+        is_corrected = table["diurnal_applied"].isin([True]).to_numpy()
     if base is not None:
         if not has_clock:
             raise InputError("The readings have no time of day. Name its column with time=.")
@@ -147,20 +155,35 @@ def reduce_magnetic(
         notes.append(
             f"The diurnal variation is {diurnal!r} less {level:.2f} nT: {_span(new['diurnal'])}."
         )
-    else:
+    elif not is_corrected.all():
         found = column_among(
             table.drop(columns=own_columns(table, "reduce_magnetic")), ("diurnal", *_BASE_NAMES[:3])
         )
         fact = "No base record was given, so the diurnal variation is still in the anomaly."
         cure = f"If {found!r} holds it, give --diurnal {found} (diurnal=)." if found else ""
         notes.append(Message("no_diurnal", fact, cure))
+    if is_corrected.any():
+        new = {name: np.where(is_corrected, 0.0, values) for name, values in new.items()}
+        notes.append(
+            f"No diurnal variation is taken off {counted(is_corrected.sum(), 'reading')} that the "
+            "column diurnal_applied marks as corrected."
+        )
     inducing: dict[str, Any] = {}
     if igrf:
         new["igrf"], inducing = _main_field(table, seconds, crs, notes)
     new["anomaly"] = anomaly - sum(new.values())
     added = add_columns(table, new, own_columns(table, "reduce_magnetic"), "nT")
     findings = added.findings | inducing
+    resolved["value"] = value
     return record(added.table, resolved, notes=[*notes, *added.notes], findings=findings)
+
+
+def _usual_column(table: pd.DataFrame) -> str | None:
+    """The one column with the likeliest name for the total field, in any case and with any unit."""
+    stems = {name: parse_name(name).stem for name in table if isinstance(name, str)}
+    found = ([name for name in stems if stems[name] == usual] for usual in _FIELD_NAMES)
+    names = next(filter(None, found), [])
+    return names[0] if len(names) == 1 else None
 
 
 def _total_field(table: pd.DataFrame, value: str, igrf: bool) -> Floats:
@@ -262,6 +285,8 @@ def _main_field(
     """Its strength at each reading, and as a finding, the field at the most typical one."""
     longitude, latitude = geographic_positions(table, crs)
     height = numbers(table, "elevation") if "elevation" in table else np.zeros(len(table))
+    if "sensor_depth" in table:  # a magnetometer that is towed under water
+        height = height - np.fmax(numbers(table, "sensor_depth"), 0) * (height == 0)
     lack = "a position or an elevation" if "elevation" in table else "a position"
     report_unusable(table, np.isnan(longitude + latitude + height), lack, "left empty")
     strength = igrf_strength(longitude, latitude, height, seconds)

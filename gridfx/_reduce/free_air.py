@@ -18,7 +18,13 @@ from gridfx._geo.positions import geographic_positions, plane_positions, station
 from gridfx._reduce.columns import in_units
 from gridfx._reduce.ships import delivered_free_air
 from gridfx._reduce.sites import Sites
-from gridfx._reduce.standards import FREE_AIR_GRADIENT, NORTHWARD_GRADIENT, POTSDAM_SHIFT, Standard
+from gridfx._reduce.standards import (
+    FORMULAS,
+    FREE_AIR_GRADIENT,
+    NORTHWARD_GRADIENT,
+    POTSDAM_SHIFT,
+    Standard,
+)
 
 _OTHER_UNITS = {"m/s2": 1e5, "Gal": 1e3, "gu": 0.1, "uGal": 1e-3}
 _WIDEST_RELATIVE = 900.0  # mGal: about the largest free-air anomaly on Earth
@@ -33,6 +39,27 @@ class FreeAir:
     anomaly: Floats
     latitude: float | None  # where a local survey's normal gravity is zero
     notes: list[str]
+
+
+def with_observed_gravity(
+    stations: pd.DataFrame, standard: Standard, crs: Any
+) -> tuple[pd.DataFrame, Flags, list[str]]:
+    """Gravity from a ship's free-air anomaly, where its formula and its datum are both stated."""
+    given = delivered_free_air(stations)
+    if "gravity_formula" not in stations or standard.normal_gravity is None:
+        return stations, np.zeros(len(stations), bool), []
+    normal, latitudes = np.full(len(stations), np.nan), _latitudes(stations, crs)
+    for word, formula in FORMULAS.items():
+        normal = np.where(stations["gravity_formula"].isin([word]), formula(latitudes), normal)
+    is_afloat = np.nan_to_num(in_units(stations, "elevation", "m")) == 0
+    rows = np.isfinite(given + normal) & (stated_datums(stations) != EMPTY) & is_afloat
+    if not rows.any():
+        return stations, rows, []
+    gravity = np.where(rows, given + normal, in_units(stations, "gravity", "mGal"))
+    note = (
+        f"Gravity is the free-air anomaly plus its stated formula in {counted(rows.sum(), 'row')}."
+    )
+    return stations.assign(gravity=gravity), rows, [note]
 
 
 def with_delivered(

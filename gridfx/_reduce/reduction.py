@@ -27,7 +27,12 @@ from gridfx._io.tables.surveys import with_setting
 from gridfx._maps.captions import with_details
 from gridfx._reduce.columns import keep_crs, terrain_density_of
 from gridfx._reduce.floor import floor_warning
-from gridfx._reduce.free_air import free_air_anomaly, parse_latitude, with_delivered
+from gridfx._reduce.free_air import (
+    free_air_anomaly,
+    parse_latitude,
+    with_delivered,
+    with_observed_gravity,
+)
 from gridfx._reduce.given_terrain import given_terrain, warn_of_rough_ground
 from gridfx._reduce.placing import parse_geoid
 from gridfx._reduce.sigma import anomaly_sigma, parse_density_sigma, with_stated_sigma
@@ -105,7 +110,8 @@ def reduce_gravity(
             in metres, and a position. `depth` is that of the water or ice, in metres. The columns
             `setting` and `gravity_datum` hold row by row. A `terrain` column, in mGal, is added to
             the Bouguer anomaly. A row with `free_air` and no gravity, as ships deliver, is reduced
-            from that anomaly, whose standard is taken on trust.
+            from that anomaly, whose standard is taken on trust unless `gravity_formula` and
+            `gravity_datum` state it.
         standard: "gsc" (Geological Survey of Canada, on GRS67), "grs80", "igf1980", "igf1930", or
             "local" for gravity that is relative to a base.
         density: Of the rock, in kg/m³ or as "2.67 g/cm3".
@@ -162,13 +168,15 @@ def reduce_gravity(
     latitude = parse_latitude(latitude)
 
     sites = read_sites(stations, negative_elevation, geoid, crs)
+    observed, restored, formula_notes = with_observed_gravity(stations, model, crs)
     free_air, delivered = with_delivered(
-        stations,
+        observed,
         model,
         lambda: free_air_anomaly(
-            stations, sites, model, gravity_datum=gravity_datum, latitude=latitude, crs=crs
+            observed, sites, model, gravity_datum=gravity_datum, latitude=latitude, crs=crs
         ),
     )
+    delivered |= restored
     terrain, terrain_notes = _terrain(stations, sites, density)
     bouguer = free_air.anomaly + terrain - density * model.layer(0.0, sites.bed, sites.meter)
     bouguer -= sites.fill_density * model.layer(sites.bed, sites.surface, sites.meter)
@@ -226,6 +234,7 @@ def reduce_gravity(
         f"({model.summary}), {rock}. Settings: {settings}.",
         *([f"Left blank for lack of a value: {counted(blank, 'row')}."] if blank else []),
         *sites.notes,
+        *formula_notes,
         *free_air.notes,
         *depth_notes,
         *terrain_notes,

@@ -12,7 +12,7 @@ from gridfx._core.arrays import Array, Flags, Floats, Indices
 from gridfx._core.constants import SEA_WATER_DENSITY
 from gridfx._core.errors import InputError
 from gridfx._core.messages import counted, warn
-from gridfx._core.table.stations import name_rows, refuse_doubts, require_columns
+from gridfx._core.table.stations import HEIGHT_DATUM, name_rows, refuse_doubts, require_columns
 from gridfx._core.table.words import (
     AIRBORNE,
     EMPTY,
@@ -143,6 +143,13 @@ def read_sites(
         undulation, note = geoid_heights(stations, geoid, crs)
         height = written - undulation
         notes.append(note)
+    elif HEIGHT_DATUM in stations and (above := stations[HEIGHT_DATUM].isin(["ellipsoid"])).any():
+        warn(
+            "ellipsoidal_heights",
+            f"The elevation is above the ellipsoid in {name_rows(stations, above.to_numpy())}, but "
+            "is taken as above sea level, which may be 30 mGal wrong.",
+            "Give the geoid's height with --geoid (geoid=), or 0 if they are above sea level.",
+        )
 
     if (fast := in_flight(stations) & (setting == EMPTY)).any():
         setting[fast], count = AIRBORNE, counted(int(fast.sum()), "station")

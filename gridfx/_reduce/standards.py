@@ -85,6 +85,7 @@ def _igf1930(latitude: Floats) -> Floats:
     return 978049 * (1 + 0.0052884 * _sin2(latitude) - 0.0000059 * _sin2(2 * latitude))
 
 
+FORMULAS = {"igf1930": _igf1930, "grs67": _grs67, "igf1980": _igf1980}
 STANDARDS: dict[str, Standard] = {
     standard.name: standard
     for standard in (

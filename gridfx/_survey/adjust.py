@@ -16,11 +16,13 @@ from gridfx._core.quantity import (
     Quantity,
 )
 from gridfx._core.steps import step
+from gridfx._core.table.roles import Columns
 from gridfx._core.table.stations import name_rows
 from gridfx._core.units import Gravity, parse_gravity
 from gridfx._io.compression import find_input
 from gridfx._io.meters.companions import controls_in, read_controls
 from gridfx._io.safe_write import PathLike
+from gridfx._io.tables.read import read_stations
 from gridfx._survey.adjustment import Adjustment, Controls, adjust_network
 from gridfx._survey.names import AS_WRITTEN, match_names, outline, pairs_text
 from gridfx._survey.readings import open_readings
@@ -44,6 +46,7 @@ def adjust(
     readings: pd.DataFrame,
     *,
     control: PathLike | Sequence[PathLike] | pd.DataFrame | Mapping[str, Any] | None = None,
+    control_columns: Columns | None = None,
     base: str | None = None,
     drift: Literal["linear", "none"] | int = "linear",
     scale: bool = False,
@@ -68,6 +71,8 @@ def adjust(
             perhaps `gravity_sigma`; Micro-g LaCoste reports; or a dict such as
             `{"A": 979625.09, "B": (979577.21, 0.02)}`. A control with no error is held fixed.
             A table may be a whole catalogue: the stations that were read are taken from it.
+        control_columns: Which column of a control file is which, as `read_stations` takes them:
+            `{"gravity": "g_eff:uGal", "gravity_sigma": "ste_eff:uGal"}`.
         base: Without controls, the station whose gravity is zero; by default the most visited.
         drift: "linear" is straight lines between each loop's base readings. A number is the degree,
             up to 6, of one polynomial for each loop, and "none" is no drift.
@@ -121,7 +126,8 @@ def adjust(
         read = table[["station"]].join(
             readings.filter(["longitude", "latitude"]).set_axis(table.index)
         )
-        controls, notes = _controls(control, read[~read["station"].isin(left_out)], usual)
+        read = read[~read["station"].isin(left_out)]
+        controls, notes = _controls(control, control_columns, read, usual)
     return adjust_network(
         readings,
         table,
@@ -138,11 +144,14 @@ def adjust(
 
 
 def _controls(
-    control: Any, read: pd.DataFrame, usual: Mapping[str, str]
+    control: Any, columns: Columns | None, read: pd.DataFrame, usual: Mapping[str, str]
 ) -> tuple[Controls, list[str]]:
     entries: list[Control] = []
     notes: list[str] = []
     if isinstance(control, pd.DataFrame):
+        if columns:
+            with quiet():
+                control = read_stations(control, columns=columns)
         entries, notes = controls_among(controls_in(control, "control"), read, "control")
     elif isinstance(control, Mapping | pd.Series):
         entries = [_entry(usual.get(str(name), str(name)), v) for name, v in control.items()]
@@ -150,7 +159,7 @@ def _controls(
         several = not isinstance(control, str | os.PathLike) and hasattr(control, "__iter__")
         for path in map(find_input, control if several else [control]):
             with quiet():
-                catalogue, said = read_controls(path)
+                catalogue, said = read_controls(path, columns)
             found, more = controls_among(catalogue, read, path.name)
             entries, notes = entries + found, notes + said + more
     if not entries:

@@ -74,6 +74,9 @@ def test_the_error_is_for_the_height_of_the_grid(holed):
     stations = holed.assign(elevation=0.0)
     error = gridfx.standard_error(stations, like=grid(stations, spacing=1000, height=800))
     assert gridfx.history(error)[-1].parameters["height"] == 800
+    # Upward continuation damps what the stations do not resolve.
+    on_the_ground = gridfx.standard_error(stations, like=grid(stations, spacing=1000))
+    assert error.median() < 0.9 * on_the_ground.median()
 
 
 def test_a_grid_from_elsewhere_is_refused(holed):

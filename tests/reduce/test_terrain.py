@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -309,6 +310,7 @@ def test_the_reduction_uses_it_at_its_own_density(rough):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_threads_and_a_forked_child(rough):
     stations = on_nodes(rough, np.arange(600) % 50 + 120, np.arange(600) // 50 + 110)
     expected = correct(stations, rough, 1000)

@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -223,6 +224,7 @@ def test_the_scipy_back_end_agrees(bumpy, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_threads_and_forks_give_the_same_bits(fields, monkeypatch):
     grid = fields.grid(lambda x, y: np.sin(x / 9e3) * np.cos(y / 7e3), 520, 1030)
     grid = grid.where(np.sin(grid.x / 3e4) * np.sin(grid.y / 4e4) < 0.7)

@@ -32,6 +32,10 @@ def survey(
         list[Path] | None,
         flag("FILE", "Known stations or a catalogue of them, or an absolute report. Repeatable."),
     ] = None,
+    control_column: Annotated[
+        list[str] | None,
+        flag("KNOWN=YOURS", "Name a control file's column, as gravity=g_eff:uGal. Repeatable."),
+    ] = None,
     base: Annotated[str | None, flag("NAME", "With no control: the station that is 0.")] = None,
     positions: Annotated[
         Path | None, flag("FILE", "Surveyed positions, joined by station name.")
@@ -93,6 +97,7 @@ def survey(
     result = gridfx.adjust(
         selected(readings, where),
         control=control or None,
+        control_columns=parse_columns(control_column),
         base=base,
         drift=drift,
         scale=scale,

@@ -78,7 +78,7 @@ def _add_points(table: pd.DataFrame, points: pd.DataFrame, crs: Any) -> list[str
             x, y = transform(points["x"].to_numpy(), points["y"].to_numpy(), own, plane)
             points, stated = points.assign(x=x, y=y), crs_text(plane)
     stated = resolve_crs(Table(table, crs=stated), crs, NAME)
-    before = list(table.columns)
+    before, points.attrs["crs"] = list(table.columns), own
     notes = take_geometry(table, points, None if stated is None else parse_crs(stated))
     notes += place(table, stated, NAME)
     return [] if list(table.columns) == before else notes

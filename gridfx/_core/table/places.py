@@ -22,7 +22,7 @@ from gridfx._core.errors import ColumnError, InputError
 from gridfx._core.messages import warn
 from gridfx._core.table.columns import free_name
 from gridfx._core.table.raw import Table, rename_columns
-from gridfx._core.table.stations import name_rows, numbers
+from gridfx._core.table.stations import HEIGHT_DATUM, name_rows, numbers
 from gridfx._core.units import format_length
 
 _DATUM_SHIFT = 1000.0  # m: more than two datums differ by
@@ -61,9 +61,31 @@ def take_geometry(frame: pd.DataFrame, points: pd.DataFrame, crs: CRS | None) ->
             notes.append(f"The attribute {role} differs from them, and is kept as {aside}.")
         frame[role] = values
     if "z" in points and "elevation" not in frame and points["z"].fillna(0).any():
-        frame["elevation"] = points["z"].to_numpy()
-        notes.append("The elevation is the points' Z, taken as metres.")
+        notes += _take_heights(frame, points, crs)
     return notes
+
+
+def _take_heights(frame: pd.DataFrame, points: pd.DataFrame, crs: CRS | None) -> list[str]:
+    """Z has the unit and datum of the layer's whole CRS, which is in the points' `attrs`."""
+    stated = points.attrs.get("crs")
+    whole = crs if stated in (None, LOCAL) else CRS.from_user_input(stated)
+    axes = [] if whole is None else whole.axis_info
+    unit, size = "metre", 1.0
+    if whole is not None and (len(axes) > 2 or whole.is_projected):
+        unit, size = axes[-1].unit_name, axes[-1].unit_conversion_factor
+        size *= -1 if axes[-1].direction == "down" else 1
+    frame["elevation"] = points["z"].to_numpy() * size
+    if len(axes) == 2 and size != 1:
+        warn(
+            "unit_assumed",
+            f"The CRS has no unit for the points' Z, which is taken to be the {unit} of x and y.",
+            "If it is in metres, add it as a column named elevation.",
+        )
+    note = "The elevation is the points' Z, " + ("in metres" if size == 1 else f"from the {unit}")
+    if whole is not None and len(axes) > 2 and not whole.is_compound:
+        frame[HEIGHT_DATUM] = "ellipsoid"
+        note += " above the ellipsoid"
+    return [f"{note}."]
 
 
 def place(frame: pd.DataFrame, stated: str | None, name: str) -> list[str]:

@@ -32,6 +32,7 @@ class Table:
     sheet: str | None = None
     stored: Sidecar | None = None
     inducing: dict[str, Any] = field(default_factory=dict)  # the magnetic field that it states
+    kind: str = "magnetic"  # what the anomaly is, in a file that states that field
     verbatim: bool = False  # gridfx wrote these very values, so none is to be interpreted
 
 

@@ -16,6 +16,7 @@ from gridfx._core.messages import Message, counted, listed
 from gridfx._core.quantity import rename_quantities
 from gridfx._core.table.cells import BLANKS, parse_angle, to_floats
 from gridfx._core.table.columns import free_name
+from gridfx._core.table.fixes import carry_between_fixes
 from gridfx._core.table.names import (
     STANDARD_UNITS,
     parse_name,
@@ -103,11 +104,12 @@ def to_stations(
         told[role] = role if column == role else f"{role} = {column}"
         told[role] += f" ({'; '.join(changes)})" if changes else ""
     if table.points is not None:
+        table.points.attrs.setdefault("crs", table.crs)
         notes += take_geometry(frame, table.points, system)
     if stated is None and units.get("x") == units.get("y") == "degree":
         stated = "EPSG:4326"
     if not is_own:
-        notes += add_synonyms(frame, own_units, columns)
+        notes += [*add_synonyms(frame, own_units, columns), *carry_between_fixes(frame)]
     found = {"units": own_units, DOUBTS: doubts}
     frame.attrs = {**attrs, **{key: value for key, value in found.items() if value}}
     summary = _summary(table, name, list(told.values()), is_own)

@@ -1,6 +1,6 @@
 """The station contract: known columns, and how messages point at rows."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ KNOWN_COLUMNS = (
 ANOMALIES = ("free_air", "bouguer", "anomaly")
 _IN_MGAL = ("gravity", "terrain", "normal_gravity", *ANOMALIES)
 _IN_METRES = ("elevation", "depth")
+HEIGHT_DATUM = "elevation_datum"  # a column, which says "ellipsoid" where a file does
 DOUBTS = "doubts"  # in `attrs`: for each known column that is not settled, those that could be it
 
 # Gravity at the Earth's surface lies between 976,300 and 983,300 mGal.
@@ -87,6 +88,8 @@ def follow_positions(table: pd.DataFrame) -> None:
 def require_columns(stations: pd.DataFrame, columns: Iterable[str], purpose: str) -> None:
     """Refuse a table that lacks a column which `purpose`, such as "The reduction", needs."""
     for column in columns:
+        if not isinstance(column, Hashable):
+            raise InputError(f"{purpose} needs the name of one column, and not {column!r}.")
         if column not in stations.columns:
             refuse_doubts(stations, [column])
             cure = ""

@@ -19,6 +19,8 @@ _RIM = 0.4  # of its own mean value: the outline that gives its volume and top
 _CLEAR = 6.0  # the root of the χ² of its own field, in noises; less is no body
 # Every one of these priors loses some of a body's faint, deep parts: up to 15% of a pipe's.
 _AMOUNT = 0.97, 1.15
+# Of a body's depth: turning its magnetisation by 6° moves its anomaly about so far.
+_FREE_DIRECTION = 0.1
 _OUTSIDE = 0.2  # of a body's amount, in the padding or the lowest layer
 _PROBE_CUBES, _SEEN = 27, 3.0  # a body three cells wide, and its field's norm in noises
 _MOST = 30
@@ -29,7 +31,7 @@ _PLACES = ("x", "y", "z", "top")
 class Body:
     cells: tuple[Array, ...]  # by their z, y and x
     sign: int
-    strength: float  # the norm of its own anomaly, times its peak value
+    strength: float  # its peak value, smoothed over the neighbouring cells
     at_side: bool
 
 
@@ -49,7 +51,8 @@ def bodies_in(fit: Fit, inversion: Inversion) -> list[Body]:
     outer[1:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1] = False
     seen = np.abs(values) * inversion.sensitivity * inversion.volumes
     for sign in (1, -1):
-        labels = _peeled(sign * values, _CORE * inversion.typical(fit))
+        smooth = ndimage.gaussian_filter(sign * values, 0.7)  # no single cell is resolved
+        labels = _peeled(smooth, _CORE * inversion.typical(fit))
         sums = np.bincount(labels.ravel(), seen.ravel())[1:]
         for label in np.argsort(-sums)[:_MOST] + 1:
             cells, own = np.nonzero(labels == label), np.zeros_like(fit.model)
@@ -58,8 +61,7 @@ def bodies_in(fit: Fit, inversion: Inversion) -> list[Body]:
             if np.linalg.norm(field) > _CLEAR * fit.misfit:
                 amounts = np.linalg.norm(own, axis=0) * inversion.volumes
                 at_side = amounts[outer].sum() > _OUTSIDE * amounts.sum()
-                strength = np.linalg.norm(field * points.sigma) * np.abs(values[cells]).max()
-                found.append(Body(cells, sign, float(strength), bool(at_side)))
+                found.append(Body(cells, sign, float(smooth[cells].max()), bool(at_side)))
     return sorted(found, key=lambda body: -body.strength)[:_MOST]
 
 
@@ -68,7 +70,7 @@ def _peeled(values: Array, least: float) -> Array:
 
     A rich body is thus told from the large, lean mass that it may stand on.
     """
-    labels, left = np.zeros(values.shape, np.int32), ndimage.gaussian_filter(values, 0.7)
+    labels, left = np.zeros(values.shape, np.int32), values.copy()
     level = max(_OUTLINE * float(left.max()), least)
     while left.max() > least:
         # All the peaks within a step of the highest are taken at once.
@@ -94,6 +96,9 @@ def tabled(bodies: Sequence[Body], fits: Sequence[Fit], inversion: Inversion) ->
         if len(fits) > 1:
             # No model places a body better than half a cell.
             slack = np.where(np.isin(names, _PLACES), inversion.layout.cell / 2, 0)
+            if len(fits[0].model) > 1:
+                ground = inversion.layout.ground[body.cells[1:]].mean()
+                slack[:3] += _FREE_DIRECTION * max(ground - row["z"], 0)
             low, high = np.nanmin(each, axis=0) - slack, np.nanmax(each, axis=0) + slack
             low[-2], high[-2] = sorted(np.multiply(sorted((low[-2], high[-2]), key=abs), _AMOUNT))
             row |= {

@@ -63,7 +63,7 @@ class VoxelModel:
             `volume` in m³, and its excess `mass` in kg or magnetic `moment` in A·m². Each has a
             range from `_low` to `_high`, over five priors that fit equally well. Then come its mean
             `density` or `susceptibility`, and the `depth` of its top below the ground. The
-            strongest, by its anomaly times its peak value, is first.
+            one with the highest peak value is first.
         residual: For a grid: observed less predicted. Otherwise None.
         noise: The residual's rms, in mGal for gravity and otherwise in the data's unit.
     """

@@ -23,7 +23,7 @@ from gridfx._core.units import METRES_PER_UNIT
 from gridfx._geo.new_nodes import exact_nodes
 from gridfx._io.grids import mercator
 from gridfx._io.grids.label import Label, Layer
-from gridfx._io.grids.raster import MOST_BANDS, Placement, Raster, Request
+from gridfx._io.grids.raster import ANY_VALUE, MOST_BANDS, Placement, Raster, Request
 
 MAPPING = "spatial_ref"
 Fetch = Callable[[str, tuple[Any, ...]], Array]  # a part of a variable, as it is stored
@@ -96,6 +96,10 @@ def read(
         nodes[::-1] if flipped else nodes
         for nodes, flipped in zip(exact_nodes(frame), frame.flipped[::-1], strict=True)
     )
+    scale, offset = (
+        (*numbers(stated, "scale_factor"), 1.0)[0],
+        (*numbers(stated, "add_offset"), 0.0)[0],
+    )
     chunks = variable.chunks or (1,) * len(index)
     return Raster(
         _Layer(fetch, name, index, dtype),
@@ -104,11 +108,30 @@ def read(
         frame.crs and parse_crs(crs_text(frame.crs)),
         label,
         tuple(dummies),
-        scale=(*numbers(stated, "scale_factor"), 1.0)[0],
-        offset=(*numbers(stated, "add_offset"), 0.0)[0],
+        _valid_range(stated, dtype, scale, offset),
+        scale,
+        offset,
         block=(chunks[axes[0]], chunks[axes[1]]),
         band=chosen if len(layers) > 1 or request.band is not None else None,
     )
+
+
+def _valid_range(
+    attrs: Mapping[str, Any], dtype: np.dtype[Any], scale: float, offset: float
+) -> tuple[float, float]:
+    """In stored numbers, as CF has it. Floats that describe packed integers are unpacked values."""
+    ends = [*numbers(attrs, "valid_min"), -math.inf][:1] + [*numbers(attrs, "valid_max"), math.inf][
+        :1
+    ]
+    stated = numbers(attrs, "valid_range")
+    low, high = stated if len(stated) == 2 else ends
+    given = [attrs[key] for key in ("valid_range", "valid_min", "valid_max") if key in attrs]
+    if dtype.kind in "iu" and scale and any(np.asarray(each).dtype.kind == "f" for each in given):
+        low, high = sorted((end - offset) / scale for end in (low, high))
+        low, high = low - 0.01, high + 0.01  # for rounding
+    elif dtype.kind == "u" and high < 0:  # written in the signed type, with _Unsigned
+        high %= 256.0**dtype.itemsize
+    return (low, high) if low < high else ANY_VALUE
 
 
 def numbers(attrs: Mapping[str, Any], key: str) -> list[float]:

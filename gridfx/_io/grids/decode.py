@@ -13,7 +13,7 @@ from gridfx._core.dummies import holds_dummy
 from gridfx._core.errors import InputError, import_extra
 from gridfx._core.grid import new_grid, open_grid
 from gridfx._io.grids import mercator
-from gridfx._io.grids.raster import Raster, Request, Window
+from gridfx._io.grids.raster import ANY_VALUE, Raster, Request, Window
 
 Chunks = int | Literal["auto"] | tuple[int, int] | Mapping[str, int]
 
@@ -32,6 +32,7 @@ class Values:
     dummies: tuple[float, ...]
     scale: float
     offset: float
+    valid: tuple[float, float]
     ndim: int = 2
 
     @classmethod
@@ -47,6 +48,7 @@ class Values:
             (*raster.dummies, *(() if nodata is None else (nodata,))),
             raster.scale,
             raster.offset,
+            raster.valid,
         )
 
     def __getitem__(self, index: tuple[slice, slice]) -> Array:
@@ -64,6 +66,8 @@ class Values:
         with np.errstate(over="ignore", invalid="ignore"):
             values = stored.astype(self.dtype, order="C")
             np.copyto(values, np.nan, where=holds_dummy(stored, self.dummies))
+            if self.valid != ANY_VALUE:
+                values[(values < self.valid[0]) | (values > self.valid[1])] = np.nan
             if (self.scale, self.offset) != (1, 0):
                 values *= self.scale
                 values += self.offset

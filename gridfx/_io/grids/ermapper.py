@@ -8,6 +8,7 @@ from gridfx._core.grid import Grid
 from gridfx._io.grids import file_crs, gdal
 from gridfx._io.grids.label import Label
 from gridfx._io.grids.raster import MOST_BANDS, Raster, Request
+from gridfx._io.watch import is_there
 
 _MOST_HEADER_BYTES = 10**6
 
@@ -72,7 +73,7 @@ def _checked_values(request: Request) -> Path:
             "no links. Open that file itself."
         )
     values = request.path.with_name(names[0]) if names else request.path.with_suffix("")
-    if not values.is_file() or values == request.path:
+    if not is_there(values) or values == request.path:
         raise InputError(
             f"{request.name} is only a header: its values are in the file {values.name!r}, which "
             "is missing. Put the two in one folder."

@@ -9,6 +9,7 @@ from gridfx._core.arguments import one_of, suggestion
 from gridfx._core.errors import InputError
 from gridfx._io.compression import first_bytes
 from gridfx._io.grids import other_formats
+from gridfx._io.safe_write import is_store
 
 # The formats that can be written, as a public function's `format` names them.
 GridFormat = Literal[
@@ -69,14 +70,13 @@ _SIGNATURES = {
     "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n"),
     "surfer": (b"DSAA", b"DSBB", b"DSRB"),
 }
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _HEAD_BYTES = 50_000
 
 
 def recognised(path: Path) -> str | None:
     """The format of an unpacked file. An XYZ grid looks like any table, so it gives `None`."""
     if path.is_dir():
-        return "zarr" if any((path / name).is_file() for name in _ZARR_MARKERS) else None
+        return "zarr" if is_store(path) else None
     head = first_bytes(path, _HEAD_BYTES)
     for key, signatures in _SIGNATURES.items():
         if head.startswith(signatures):

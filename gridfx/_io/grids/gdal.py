@@ -27,6 +27,7 @@ from gridfx._io.grids.blocks import bands
 from gridfx._io.grids.gdal_session import session
 from gridfx._io.grids.label import Label
 from gridfx._io.grids.raster import MOST_BANDS, PictureError, Raster, Request, place
+from gridfx._io.watch import look_for
 
 LABEL_ITEM = "gridfx_grid"
 _FAILURES = (RasterioError, CPLE_BaseError, CRSError, UnicodeError)
@@ -84,7 +85,9 @@ def read(band: Band, corners: Any = None) -> Raster:
     `corners` replaces GDAL's 2 × 3 matrix from a cell's column and row to east and north.
     """
     request = band.request
+    look_for(*_sought_by_gdal(request.path))
     with band.opened() as file:
+        look_for(*map(Path, file.files))
         if file.transform.is_identity and corners is None:
             raise unplaced(request)
         if file.count > MOST_BANDS:
@@ -138,6 +141,21 @@ def read(band: Band, corners: Any = None) -> Raster:
     beside = Path(f"{request.path}.aux.xml"), request.path.with_suffix(".tfw")
     raster.companions = [path for path in beside if path.is_file()]
     return raster
+
+
+def world_files(path: Path) -> list[Path]:
+    """The names under which GDAL looks for a raster's position."""
+    suffix = path.suffix
+    ends = (f"{suffix}w", f"{suffix[:2]}{suffix[-1:]}w", ".wld")
+    return [path.with_name(path.stem + case) for end in ends for case in (end.lower(), end.upper())]
+
+
+def _sought_by_gdal(path: Path) -> list[Path]:
+    """GDAL tells which files it has opened, but not which it looked for and did not find."""
+    ends = (".prj", ".hdr", ".aux", ".aux.xml", ".tab", ".ref")
+    named = [path.with_name(base + end) for base in (path.name, path.stem) for end in ends]
+    in_folder = [path.with_name("*.adf")] if path.suffix.lower() == ".adf" else []
+    return [*named, *world_files(path), *in_folder]
 
 
 def unplaced(request: Request) -> InputError:

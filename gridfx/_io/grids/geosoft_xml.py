@@ -16,6 +16,7 @@ from gridfx._core.units import METRES_PER_UNIT
 from gridfx._io.grids import file_crs
 from gridfx._io.grids.label import Label
 from gridfx._io.grids.raster import Raster, Request
+from gridfx._io.watch import is_there
 
 _NAMESPACE = "http://www.geosoft.com/schema/geo"
 _MOST_BYTES = 20 * 10**6
@@ -34,9 +35,9 @@ _CURE = "Name it with --crs or crs=."
 def read_into(raster: Raster, request: Request) -> None:
     """Give a raster what the XML file beside its grid says."""
     endings = (f"{request.path}{ending}" for ending in (".xml", ".XML"))
-    path = next((Path(name) for name in endings if Path(name).is_file()), None)
+    path = next((Path(name) for name in endings if is_there(Path(name))), None)
     if path is None:
-        if not request.crs and Path(f"{request.path}.gi").exists():
+        if not request.crs and is_there(Path(f"{request.path}.gi")):
             warn(
                 "unreadable_crs",
                 f"{request.name} has its CRS only in a .gi file, which is not read.",
@@ -59,7 +60,7 @@ def read_into(raster: Raster, request: Request) -> None:
     length = _number(projection.find("{*}units"), "unit_scale")
     if projection.get("type", "UNKNOWN") != "UNKNOWN" or projection.get("wellknown_epsg"):
         raster.crs = _crs(projection, length)
-        if raster.crs is None and not Path(f"{request.path}.json").exists():
+        if raster.crs is None and not is_there(Path(f"{request.path}.json")):
             name = projection.get("name", "")[:80]
             warn(
                 "unreadable_crs",

@@ -21,6 +21,7 @@ from gridfx._io.grids import gdal, tiff_layout
 from gridfx._io.grids.blocks import Statistics, bands, statistics_of, store_chunks
 from gridfx._io.grids.label import Label, Layer
 from gridfx._io.grids.raster import Raster, Request
+from gridfx._io.watch import is_there
 
 TILE = 256
 _LAYOUT = {"driver": "GTiff", "tiled": True, "blockxsize": TILE, "blockysize": TILE}
@@ -39,7 +40,7 @@ _CLASSIC_BYTES = 2.5e9  # with overviews, this stays under a classic TIFF's 4 Gi
 def read(request: Request) -> Raster:
     """One band of a GeoTIFF, in either pixel convention."""
     images = tiff_layout.images(request)
-    if Path(f"{request.path}.msk").exists():
+    if is_there(Path(f"{request.path}.msk")):
         warn(
             "mask_not_read",
             f"{request.name} has a mask in a file beside it, which is not read.",

@@ -126,11 +126,16 @@ def _attributes(holder: Any) -> dict[str, Any]:
 
 def _described(variable: Any) -> cf.Variable:
     plain, chunks = isinstance(variable.datatype, np.dtype), variable.chunking()
+    attrs = _attributes(variable)
+    if plain and variable.dtype.itemsize > 1:  # a byte has no default
+        from netCDF4 import default_fillvals
+
+        attrs.setdefault("_FillValue", default_fillvals.get(variable.dtype.str[1:], ()))
     return cf.Variable(
         variable.dimensions,
         variable.shape,
         variable.dtype if plain else np.dtype(object),
-        _attributes(variable),
+        attrs,
         tuple(chunks) if isinstance(chunks, list) else None,
     )
 

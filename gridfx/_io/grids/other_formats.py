@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridfx._io.compression import first_bytes
+from gridfx._io.watch import is_there
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def header_beside(path: Path, driver: Driver) -> Path | None:
     """The header of a file of raw values."""
     suffixes = (driver.header, driver.header.upper()) if driver.header else ()
     names = (path.with_name(base + end) for base in (path.name, path.stem) for end in suffixes)
-    return next((name for name in names if name.is_file()), None)
+    return next(filter(is_there, names), None)
 
 
 def main_file(path: Path) -> Path:
@@ -85,5 +86,5 @@ def main_file(path: Path) -> Path:
         names = [path.with_name(path.stem + case) for end in ends for case in (end, end.upper())]
     else:
         return path
-    found = (name for name in names if name.is_file())
+    found = filter(is_there, names)
     return next((name for name in found if recognised(name, first_bytes(name, _HEAD_BYTES))), path)

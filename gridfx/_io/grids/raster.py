@@ -21,6 +21,7 @@ from gridfx._io.encoding import decode_text
 from gridfx._io.grids.label import Label
 
 MOST_BANDS = 10_000
+ANY_VALUE = (-math.inf, math.inf)
 _MOST_EXPANSION = 5000  # deflate manages about 1,000, on a grid that is all blank
 _SMALL = 64e6  # bytes
 
@@ -157,6 +158,7 @@ class Raster:
     crs: CRS | None = None
     label: Label = field(default_factory=Label)
     dummies: tuple[float, ...] = ()
+    valid: tuple[float, float] = ANY_VALUE  # of the stored numbers; the others are blanks
     scale: float = 1.0
     offset: float = 0.0
     block: tuple[int, int] = (1, 1)  # the rows and columns that are stored together

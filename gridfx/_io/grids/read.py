@@ -29,8 +29,9 @@ from gridfx._io.compression import find_input, first_bytes, packing, unpacked
 from gridfx._io.foreign import refuse_foreign
 from gridfx._io.grids import decode, file_crs, formats, other_formats, prj
 from gridfx._io.grids.label import Label, restored_nodes
-from gridfx._io.grids.raster import Raster, Request
+from gridfx._io.grids.raster import ANY_VALUE, Raster, Request
 from gridfx._io.safe_write import PathLike
+from gridfx._io.watch import is_there
 
 _ALSO_TABLES = ("xyz", "esri")  # formats whose suffix is also used for tables
 _NEAR_A_DUMMY = 0.1  # of its size
@@ -100,6 +101,11 @@ def read_grid(
         if not lazy:
             request.check_room(math.prod(raster.shape), values.dtype.itemsize)
             values = values[:, :]
+        if raster.valid != ANY_VALUE:
+            low, high = sorted(end * raster.scale + raster.offset for end in raster.valid)
+            notes.append(
+                f"As {request.name} declares, values outside {low:g} to {high:g} are blank."
+            )
         x, y = np.sort(raster.placement.x), np.sort(raster.placement.y)
         label, steps = _stored(request, key, raster, None if lazy else _bare(values, x, y))
         if nodata is None and label.dtype is None and (raster.scale, raster.offset) == (1, 0):
@@ -175,7 +181,7 @@ def _opened(
 def _header_of(path: Path) -> Path:
     """A grid of several files may be named by any of them."""
     headers = (Path(f"{path}{suffix}") for suffix in (".ers", ".ERS") if not path.suffix)
-    return next((header for header in headers if header.is_file()), other_formats.main_file(path))
+    return next((header for header in headers if is_there(header)), other_formats.main_file(path))
 
 
 def _table_or_refusal(request: Request) -> str:
@@ -280,7 +286,7 @@ def _file_crs(request: Request, raster: Raster, label: Label, x: Array, y: Array
         return exact if own is None or file_crs.same_place(exact, own, x.mean(), y.mean()) else own
     if own is None and label.dtype is None:
         for path in (Path(f"{request.path}.aux.xml"), request.path.with_suffix(".prj")):
-            if path.is_file() and (own := prj.read_beside(path, request.encoding)):
+            if is_there(path) and (own := prj.read_beside(path, request.encoding)):
                 raster.companions.append(path)
                 break
     return own

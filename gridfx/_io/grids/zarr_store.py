@@ -170,7 +170,8 @@ def _check_codecs(request: Request, folder: Path) -> None:
 def _described(array: Any) -> cf.Variable:
     attrs = dict(array.attrs)
     dims = attrs.get(_DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
-    if array.metadata.zarr_format == 2 and array.dtype.kind in "fiu" and array.fill_value:
+    is_filled = array.metadata.zarr_format == 2 and array.metadata.fill_value is not None
+    if is_filled and array.dtype.kind in "fiu":
         attrs.setdefault("_FillValue", array.fill_value)
     elif isinstance(packed := attrs.get("_FillValue"), str) and len(packed) == 12:
         attrs["_FillValue"] = np.frombuffer(base64.b64decode(packed), "<f8")  # as xarray packs it

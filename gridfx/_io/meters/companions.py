@@ -10,6 +10,7 @@ from gridfx._core.arrays import Floats
 from gridfx._core.errors import ColumnError, InputError
 from gridfx._core.messages import listed
 from gridfx._core.table.names import parse_name
+from gridfx._core.table.roles import Columns
 from gridfx._core.table.stations import check_table, numbers
 from gridfx._core.units import conversion_factor
 from gridfx._io.meters.files import HEAD, read_text
@@ -21,6 +22,8 @@ _CALIBRATION_NAMES = {
     "counter": "counter|compteur|reading|lecture|dial",
 }
 _SIGMA_NAMES = ("sigma", "sd", "std", "stdev", "stddev", "stderr", "error", "uncertainty")
+_GRAVITY = re.compile(r"(?i)grav(ity)?[\W_](?!sigma|s[dt]|err|unc|grad|anom)")
+_FLAG = "--control-column gravity=NAME (control_columns=)"
 _NUMBER = r"(-?\d{1,12}(?:\.\d{1,12})?)"
 
 
@@ -50,15 +53,19 @@ def calibration_columns(table: pd.DataFrame, name: str) -> list[Floats]:
     return [column[np.argsort(columns[0], kind="stable")] for column in columns]
 
 
-def read_controls(path: Path) -> tuple[pd.DataFrame, list[str]]:
+def read_controls(path: Path, columns: Columns | None) -> tuple[pd.DataFrame, list[str]]:
     """A table or an absolute meter's report as `controls_in` gives it, and notes on it."""
     if is_absolute_report((text := read_text(path))[:HEAD]):
         *values, note = parse_absolute_report(text, path.name)
         return pd.DataFrame([values], columns=["station", "gravity", "gravity_sigma"]), [note]
     try:
-        table = read_stations(path)
+        table = read_stations(path, columns=columns)
+        named = [name for name in table.select_dtypes("number") if _GRAVITY.match(name)]
+        if "gravity" not in table and len(named) == 1:
+            table = read_stations(path, columns={**(columns or {}), "gravity": named[0]})
+            return controls_in(table, path.name), [f"The gravity in {path.name} is {named[0]}."]
     except ColumnError as error:
-        raise InputError(f"{error} --column does not reach the controls: edit the file.") from error
+        raise InputError(f"{error} For the controls, that flag is {_FLAG}.") from error
     return controls_in(table, path.name), []
 
 
@@ -67,7 +74,7 @@ def controls_in(table: pd.DataFrame, name: str) -> pd.DataFrame:
     if not {"station", "gravity"} <= set(check_table(table, name)):
         raise InputError(
             f"{name} has the columns {listed(list(table), 20)}, but the controls need station and "
-            "gravity, and may have gravity_sigma. Rename its columns."
+            f"gravity, and may have gravity_sigma. Say which is which with {_FLAG}."
         )
     gravity, sigma = numbers(table, "gravity"), np.zeros(len(table))
     errors = [column for column in table if parse_name(str(column)).stem in _SIGMA_NAMES]

@@ -15,11 +15,10 @@ from gridfx._io.safe_write import PathLike, check_output, staged, users_style
 from gridfx._io.sidecar import history_text, input_paths
 from gridfx._io.tables.geojson import Geometry, degrees_of, write_features
 from gridfx._io.tables.gis import write_layer
-from gridfx._io.tables.points import positions_of
+from gridfx._io.tables.points import CONTACT_COLUMNS, positions_of
 from gridfx._maps import qml
 from gridfx._maps.geojson import cut_at_180
 
-_MARKS = {"contact", "strength", "depth", "dense_side"}
 _POSITIONS = ("x", "y", "longitude", "latitude")
 _AZIMUTHS = ("dense_side", "dip_direction")
 _AGREEMENT = 0.5  # the least length of the mean unit vector; a closed line's is near 0
@@ -29,7 +28,7 @@ _LINE_STRING = 2
 
 def holds_contacts(table: pd.DataFrame) -> bool:
     """Whether a table has the columns that `trace_contacts` gives."""
-    return set(table.columns) >= _MARKS
+    return set(table.columns) >= CONTACT_COLUMNS
 
 
 def write_contacts(vertices: pd.DataFrame, path: Path, *, overwrite: bool) -> Path:

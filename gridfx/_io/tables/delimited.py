@@ -4,6 +4,7 @@ The first lines show the layout. A long and regular file then goes through a com
 any other is read line by line, to the same result.
 """
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from gridfx._core.errors import InputError, LimitError
 from gridfx._core.limits import format_bytes, require_memory
+from gridfx._core.messages import listed
 from gridfx._core.table import cells
 from gridfx._core.table.raw import Table, TextColumns, distinct_names
 from gridfx._io.tables.endings import ending_of, warn_of_ending
@@ -43,7 +45,27 @@ _ANY_EMPTY_CELLS = 20_000_000
 def read_delimited(content: str, name: str, text: TextColumns) -> Table:
     """The table in a file's text."""
     table = _read_regular(content, name, text) if len(content) > SAMPLE_LETTERS else None
+    if table is None:
+        _refuse_unlike_rows(content[:SAMPLE_LETTERS].split("\n")[: 4 * SAMPLE_ROWS], name)
     return table or _line_by_line(content, name, text)
+
+
+def _refuse_unlike_rows(lines: list[str], name: str) -> None:
+    """A logger's file interleaves records, each with a tag and a layout of its own."""
+    rows = [re.split(r"\s*[,;\t]\s*|\s+", line.strip()) for line in lines[:-1] if len(line) < 500]
+    rows = [row for row in rows if len(row) > 2 and not row[0].startswith(COMMENT_MARKS)]
+    if not rows or not any(cell[-1:].isdigit() for cell in rows[0][1:]):
+        return  # a header says what its rows are
+    tags = [row[0] for row in rows]
+    widths = {tag: {len(row) for row in rows if row[0] == tag} for tag in list(set(tags))[:9]}
+    usual = {tag: each.pop() for tag, each in widths.items() if len(each) == 1 < tags.count(tag)}
+    changes = sum(a != b for a, b in itertools.pairwise(tag for tag in tags if tag in usual))
+    if len(widths) < 9 and len(set(usual.values())) > 1 and changes > len(usual):
+        kinds = listed([f"{usual[tag]} cells after {tag[:20]!r}" for tag in sorted(usual)])
+        raise InputError(
+            f"{name} has rows of unlike kinds, with {kinds}, so it is not one table. Export the "
+            "readings with their positions from the instrument's own program."
+        )
 
 
 def _line_by_line(content: str, name: str, text: TextColumns) -> Table:

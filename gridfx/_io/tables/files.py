@@ -1,6 +1,7 @@
 """Any table file, told by its content, as a `Table`."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from gridfx._core.arguments import whole_number
@@ -11,12 +12,16 @@ from gridfx._io.compression import find_input, first_bytes, packing, read_bytes,
 from gridfx._io.encoding import decode_text
 from gridfx._io.foreign import refuse_foreign
 from gridfx._io.safe_write import PathLike
-from gridfx._io.sidecar import read_sidecar, sidecar_path
+from gridfx._io.sidecar import file_hash, read_sidecar, sidecar_path
 from gridfx._io.tables.delimited import read_delimited
+from gridfx._io.tables.geometrics import is_geometrics, read_geometrics
+from gridfx._io.tables.iaga import is_iaga, read_iaga
 from gridfx._io.tables.icgem import is_icgem, read_icgem
 from gridfx._io.tables.mgd77 import is_mgd77, read_mgd77
 from gridfx._io.tables.own_csv import read_own_csv, without_guards
+from gridfx._io.tables.stored import restore_types
 from gridfx._io.tables.ubc import is_ubc, read_ubc
+from gridfx._io.watch import is_there
 
 _SUFFIXES = (
     ".csv",
@@ -32,7 +37,14 @@ _SUFFIXES = (
     ".m77t",
     ".a77",
     ".gdf",
+    ".stn",
 )
+# The formats that agencies ask for, each with the other files that may be part of it.
+AGENCY_SUFFIXES = {
+    ".dat": (".dfn", ".met"),
+    ".xyz": (),
+    ".shp": (".dbf", ".shx", ".prj", ".cpg"),
+}
 _GEOJSON = re.compile(
     rb'(?s)[\x80-\xff\s]*((```|//)[^\n]*\s*)?\{.*"(Feature(Collection)?|features)"'
 )
@@ -68,6 +80,12 @@ def read_table(
     stored = read_sidecar(source)
     if not fact(stored, "types"):  # a grid's, as beside an XYZ file
         stored = None
+    is_agency = source.suffix.lower() in AGENCY_SUFFIXES
+    if stored and is_agency:
+        parts = fact(stored, "parts")
+        stored = replace(stored, intact=stored.intact and parts == parts_beside(source))
+        kinds = enumerate(fact(stored, "types").values(), 1)
+        text = [*text, *(place for place, kind in kinds if stored.intact and kind == "text")]
     with unpacked(source, suffixes=_SUFFIXES) as plain:
         if packing(plain):
             raise InputError(f"{source.name} holds another packed file. Unpack it first.")
@@ -76,8 +94,30 @@ def read_table(
             table.companions = []
     if stored:
         table.stored = stored
+        if is_agency and stored.intact:
+            _as_written(table, stored, source.name)
         table.companions.append(sidecar_path(source))
     return table
+
+
+def parts_beside(path: Path) -> dict[str, str]:
+    """The hash of each other file of one of those formats."""
+    parts = map(path.with_suffix, AGENCY_SUFFIXES[path.suffix.lower()])
+    return {part.suffix: file_hash(part) for part in parts if is_there(part)}
+
+
+def _as_written(table: Table, stored: Sidecar, name: str) -> None:
+    """Give back the names and types that the format could not hold."""
+    types, fields = fact(stored, "types"), stored.facts.get("fields")
+    if list(table.frame)[: len(types)] != fields:
+        return
+    table.frame = restore_types(table.frame[fields].set_axis(list(types), axis=1), types, name)
+    table.units, table.crs = {}, None if table.points is None else table.crs
+    if table.points is not None:
+        from gridfx._io.tables.points import has_own_points, positions_of
+
+        if has_own_points(table, positions_of):
+            table.points = table.crs = None
 
 
 def _read_plain(
@@ -90,7 +130,8 @@ def _read_plain(
 ) -> Table:
     start = first_bytes(path, _HEAD_BYTES)
     types = fact(stored, "types")
-    is_intact = stored is not None and stored.intact
+    is_agency = path.suffix.lower() in AGENCY_SUFFIXES
+    is_intact = stored is not None and stored.intact and not is_agency
     text = [*text, *(column for column, kind in types.items() if kind == "text")]
     is_geojson = bool(_GEOJSON.match(start.replace(b"\0", b"")))
     if not (is_intact or is_geojson):
@@ -128,13 +169,17 @@ def _read_plain(
     content = decode_text(read_bytes(path), name, encoding)
     head = content[:_HEAD_BYTES]
     if is_mgd77(head, path.suffix.lower()):
-        return read_mgd77(content, name)
+        return read_mgd77(content, path, name)
+    if is_iaga(head):
+        return read_iaga(content, name)
+    if is_geometrics(head, path.suffix.lower()):
+        return read_geometrics(content, name)
     if is_icgem(head):
         return read_icgem(content, name, text)
     if is_ubc(head, path.suffix.lower()):
         return read_ubc(content, name, text)
     table = read_delimited(content, name, text)
-    if stored:
+    if stored and not is_agency:
         without_guards(table.frame)
     return table
 

@@ -16,7 +16,13 @@ from gridfx._core.messages import warn
 from gridfx._core.table.raw import Table, fact
 from gridfx._io.compression import read_bytes
 from gridfx._io.safe_write import PathLike
-from gridfx._io.tables.points import Positions, has_own_points, positions_of
+from gridfx._io.tables.points import (
+    CONTACT_COLUMNS,
+    Positions,
+    has_own_points,
+    positions_of,
+    take_vertices,
+)
 from gridfx._io.tables.refusals import check_filling, check_size, reporting_damage
 from gridfx._io.tables.stored import EMBEDDED_KEY, as_text, facts_of, from_embedded, restore_types
 
@@ -39,8 +45,16 @@ def read_geojson_points(path: Path, name: str) -> Table:
         check_filling(name, len(rows), len(names), sum(map(len, rows)))
         columns = {key: _column([row.get(key) for row in rows]) for key in names}
         table = Table(pd.DataFrame(columns, index=pd.RangeIndex(len(rows))), crs=_crs_of(layer))
-        points = [_point(each.get("geometry"), row, name) for row, each in enumerate(features, 1)]
-        table.points = pd.DataFrame(points, columns=["x", "y", "z"], dtype=float)
+        shapes = [feature.get("geometry") for feature in features]
+        if set(names) >= CONTACT_COLUMNS and any(g and "Line" in g["type"] for g in shapes):
+            from shapely.geometry import shape
+
+            take_vertices(table, np.array([each and shape(each) for each in shapes], object))
+        else:
+            points = [_point(each, row, name) for row, each in enumerate(shapes, 1)]
+            table.points = pd.DataFrame(points, columns=["x", "y", "z"], dtype=float)
+            if not layer.get("crs"):  # RFC 7946 has heights above the ellipsoid
+                table.points.attrs["crs"] = "EPSG:4979"
         if EMBEDDED_KEY in layer and ATTRIBUTE in layer:
             stored = {**json.loads(layer[ATTRIBUTE]), **layer[EMBEDDED_KEY]}
             table.stored = from_embedded(json.dumps(stored), name)

@@ -1,14 +1,23 @@
-"""Layers of points: GeoPackage in and out, and shapefiles in."""
+"""Layers of points, in GeoPackages and shapefiles."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from gridfx._core.crs import LOCAL
 from gridfx._core.errors import GridfxError, InputError, import_extra
 from gridfx._core.table.columns import free_name
 from gridfx._core.table.raw import Table, distinct_names, fact
-from gridfx._io.tables.points import has_own_points, points_from_wkb, points_to_wkb, positions_of
+from gridfx._io.tables.points import (
+    CONTACT_COLUMNS,
+    has_own_points,
+    points_from_wkb,
+    points_to_wkb,
+    positions_of,
+    take_vertices,
+)
 from gridfx._io.tables.refusals import check_size, choose_page, reporting_damage
 from gridfx._io.tables.stored import (
     EMBEDDED_KEY,
@@ -16,10 +25,13 @@ from gridfx._io.tables.stored import (
     embedded_text,
     from_embedded,
     restore_types,
+    short_names,
 )
+from gridfx._io.watch import is_there
 
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 _LOCAL_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]'
+_LONGEST_FIELD, _LONGEST_TEXT = 10, 254  # in a shapefile's dBASE table
 _OWN_FIELDS = ("fid", "geom")
 
 
@@ -44,7 +56,11 @@ def read_points(path: Path, name: str, layer: str | int | None) -> Table:
         names = [fact(stored, "names").get(field, field) for field in meta["fields"]]
         frame = pd.DataFrame(dict(zip(distinct_names(names), fields, strict=True)))
         table = Table(frame, companions=parts, stored=stored)
-        if geometries is not None:
+        if geometries is not None and set(frame) >= CONTACT_COLUMNS and "Line" in layers[title]:
+            import shapely
+
+            take_vertices(table, shapely.from_wkb(geometries))
+        elif geometries is not None:
             table.points = points_from_wkb(geometries, name)
             table.frame = frame.reindex(table.points.index)
     table.frame = restore_types(table.frame, fact(stored, "types"), name)
@@ -60,6 +76,39 @@ def write_geopackage(frame: pd.DataFrame, path: Path) -> None:
     """Write one layer of points, with every column as an attribute and the history inside."""
     x, y, crs = positions_of(frame)
     write_layer(frame, points_to_wkb(x, y), "Point", crs, path)
+
+
+def write_shapefile(frame: pd.DataFrame, path: Path) -> list[str]:
+    """Write points, with every column as an attribute. Gives the fields' names."""
+    ogr = import_extra("pyogrio", "gis", "Writing a shapefile")
+    x, y, crs = positions_of(frame)
+    fields = short_names(list(frame), _LONGEST_FIELD)
+    data = [_field_values(column) for _, column in frame.items()]
+    for name, (values, _) in zip(frame, data, strict=True):
+        is_text = values.dtype == object
+        if is_text and max((len(text.encode()) for text in values), default=0) > _LONGEST_TEXT:
+            raise InputError(
+                f"The column {name!r} has text of over {_LONGEST_TEXT} bytes, which a shapefile "
+                "cannot hold. Shorten it, or write .gpkg."
+            )
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*'crs' was not provided")
+            ogr.raw.write(
+                str(path),
+                np.array(points_to_wkb(x, y), object),
+                [values for values, _ in data],
+                fields,
+                field_mask=[mask for _, mask in data],
+                driver="ESRI Shapefile",
+                geometry_type="Point",
+                crs=None if crs == LOCAL else crs,
+                encoding="UTF-8",
+            )
+    except RuntimeError as error:
+        raise GridfxError(f"Cannot write {path.name}: {error}. Write .gpkg instead.") from error
+    path.with_suffix(".shp").rename(path)  # GDAL puts the suffix in lower case
+    return fields
 
 
 def write_layer(
@@ -112,7 +161,7 @@ def _shapefile_parts(path: Path, name: str) -> list[Path]:
         suffix: part
         for suffix in _SHAPEFILE_PARTS
         for part in (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-        if part.is_file()
+        if is_there(part)
     }
     if lacking := [suffix for suffix in (".dbf", ".shx") if suffix not in parts]:
         raise InputError(

@@ -1,6 +1,7 @@
 """Ship tracks in MGD77, marine geophysics' exchange format, and in its tabbed form, MGD77T."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,18 @@ from gridfx._core.arrays import Floats
 from gridfx._core.errors import InputError
 from gridfx._core.table.cells import Marks, text_column, to_floats
 from gridfx._core.table.raw import Table
+from gridfx._io.compression import read_bytes
+from gridfx._io.encoding import decode_text
 from gridfx._io.tables.endings import warn_of_ending
+from gridfx._io.tables.mgd77_header import Header, apply_header
 from gridfx._io.tables.refusals import check_size
+from gridfx._io.watch import is_there
 
 _LENGTH, _HEADER_LENGTH = 120, 80
 _RECORD = r"[35][ -~]{8}[-+ \d]{3}[ \d]{15}[-+ \d]{17}[ -~]{76} *(\n|\Z)"
 _START = re.compile(r"[14][ -~]{8}MGD77[ -~]{66} *(\n|\Z)|" + _RECORD)
 _TABBED = re.compile(
-    r"SURVEY_ID\tTIMEZONE\tDATE\tTIME\tLAT\tLON\t"
+    r"SURVEY_ID\t(TIMEZONE\tDATE\tTIME\tLAT\tLON|FORMAT_77)\t|[^\t\n]{1,9}\tMGD77T?\t"
     r"|[^\t\n]{1,9}\t[-+.\d]{0,6}\t(19|20)\d{6}\t[.\d]{1,11}\t[-+.\d]+\t[-+.\d]+\t"
 )
 # Each field: its place in a record, the decimals implied there, its cell in MGD77T, and its unit.
@@ -35,6 +40,8 @@ _FIELDS = {
     "sensor_depth": (slice(84, 90), 0, 18, "m"),
     "navigation_quality": (slice(119, 120), 0, 7, None),
 }
+_QUALITIES = {"depth_quality": 12, "magnetic_quality": 19, "gravity_quality": 23}  # only in MGD77T
+_HEADER_FILES = {".m77t": ".h77t", ".a77": ".h77"}
 _LABELS = {"survey": (slice(1, 9), 0), "line": (slice(108, 113), 24), "shot": (slice(113, 119), 25)}
 _LAST_CENTURY_FROM = 39  # of a year in two digits, as GMT has it
 
@@ -45,7 +52,7 @@ def is_mgd77(head: str, suffix: str) -> bool:
     return is_tabbed or bool(_START.match(head.lstrip("\n")))
 
 
-def read_mgd77(content: str, name: str) -> Table:
+def read_mgd77(content: str, path: Path, name: str) -> Table:
     """The data records, with times in UTC. A field that is never given has no column."""
     lines = content.split("\n")
     check_size(name, len(lines), len(_FIELDS) + len(_LABELS), cell_bytes=70)
@@ -55,9 +62,15 @@ def read_mgd77(content: str, name: str) -> Table:
     columns |= {field: values for field, values in numbers.items() if not np.isnan(values).all()}
     columns |= {field: text_column(cells) for field, cells in labels.items() if any(cells)}
     frame = pd.DataFrame(columns)
-    frame["setting"] = text_column(["sea_surface"] * len(frame))
     units = {field: unit for field, (*_, unit) in _FIELDS.items() if unit and field in frame}
-    return Table(frame, units, ["Read as MGD77, whose gravity has the Eötvös correction in it."])
+    table = Table(frame, units, ["Read as MGD77, whose gravity has the Eötvös correction in it."])
+    ending = _HEADER_FILES.get(path.suffix.lower(), "")
+    for beside in map(path.with_suffix, (ending, ending.upper()) if ending else ()):
+        if is_there(beside) and not table.companions:
+            lines = decode_text(read_bytes(beside), beside.name, "latin-1").split("\n")
+            table.companions.append(beside)
+    table.notes += apply_header(frame, Header.of(lines), name)
+    return table
 
 
 _Records = tuple[dict[str, Floats], dict[str, list[str]], pd.Series]
@@ -115,6 +128,7 @@ def _fixed(lines: list[str], name: str) -> _Records:
 def _tabbed(lines: list[str], name: str) -> _Records:
     """Cells at the end of a row may be left off."""
     rows = [line.split("\t") for line in lines if line.strip() and not line.startswith("SURVEY_ID")]
+    rows = [row for row in rows if not "".join(row[1:2]).startswith("MGD77")]
     if not rows:
         raise InputError(f"{name} has no rows of data. Check the file, or download it again.")
 
@@ -133,6 +147,8 @@ def _tabbed(lines: list[str], name: str) -> _Records:
 
     clock = field(3)  # as hhmm.mmm
     numbers = {key: field(position) for key, (_, _, position, _) in _FIELDS.items()}
+    for key, position in _QUALITIES.items():
+        numbers[key] = np.where(np.isin(codes := field(position), range(1, 7)), codes, np.nan)
     labels = {key: cells(position) for key, (_, position) in _LABELS.items()}
     return numbers, labels, _utc(field(2), clock // 100 * 60 + clock % 100, field(1))
 

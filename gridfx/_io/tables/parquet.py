@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridfx._core.errors import import_extra
+from gridfx._core.errors import InputError, import_extra
 from gridfx._core.table.raw import Table, distinct_names
 from gridfx._io.compression import unpacked_limit
 from gridfx._io.tables.points import points_from_wkb
@@ -46,8 +46,20 @@ def read_parquet(path: Path, name: str) -> Table:
             geo = json.loads(metadata[b"geo"])
             system = geo["columns"][geo["primary_column"]].get("crs", "EPSG:4326")
             table.crs = json.dumps(system) if isinstance(system, dict) else system
-            table.points = points_from_wkb(frame.pop(geo["primary_column"]).tolist(), name)
+            shapes = frame.pop(geo["primary_column"]).tolist()
+            encoding = geo["columns"][geo["primary_column"]].get("encoding", "WKB")
+            table.points = _points(shapes, str(encoding).lower(), name)
     return table
+
+
+def _points(shapes: list[Any], encoding: str, name: str) -> pd.DataFrame:
+    if encoding == "wkb":
+        return points_from_wkb(shapes, name)
+    if encoding == "multipoint" and all(each is None or len(each) < 2 for each in shapes):
+        shapes = [None if each is None or not len(each) else each[0] for each in shapes]
+    elif encoding != "point":
+        raise InputError(f"The shapes of {name} are not single points. Give only points.")
+    return pd.DataFrame([each or {} for each in shapes], columns=["x", "y", "z"], dtype=float)
 
 
 def _check_contents(parquet: Any, file: Any, handle: Any, path: Path, name: str) -> None:

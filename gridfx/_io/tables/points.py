@@ -19,6 +19,7 @@ from gridfx._io.tables.refusals import reporting_damage
 
 Positions = tuple[Floats, Floats, str | None]  # x, y and their CRS, if they have one
 
+CONTACT_COLUMNS = {"contact", "strength", "depth", "dense_side"}
 _POINT = 1
 
 
@@ -36,6 +37,19 @@ def points_from_wkb(geometries: Iterable[Any], name: str) -> pd.DataFrame:
         )
     found, rows = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     return pd.DataFrame(found, rows, ["x", "y", "z"]).reindex(range(len(shapes)))
+
+
+def take_vertices(table: Table, lines: Any) -> None:
+    """Make a row of each vertex of these shapes, with its line's attributes, in place."""
+    import shapely
+
+    found, rows = shapely.get_coordinates(lines, return_index=True)
+    points = pd.DataFrame(found, rows, ["x", "y"])
+    order = np.sort(np.r_[rows, np.setdiff1d(np.arange(len(lines)), rows)])
+    table.frame = table.frame.iloc[order].reset_index(drop=True)
+    table.points = pd.DataFrame(np.nan, table.frame.index, ["x", "y"])
+    table.points[np.isin(order, rows)] = points.to_numpy()
+    table.notes.append("Each row is a vertex of a contact, with the medians of its line.")
 
 
 def points_to_wkb(x: Iterable[float], y: Iterable[float]) -> list[bytes | None]:
@@ -100,7 +114,9 @@ def _geometry(frame: pd.DataFrame) -> tuple[pd.DataFrame | None, str | None]:
         return None, None
     shapes = frame[names[0]].array
     crs = None if shapes.crs is None else crs_text(parse_crs(shapes.crs))
-    return points_from_wkb((getattr(shape, "wkb", None) for shape in shapes), NAME), crs
+    points = points_from_wkb((getattr(shape, "wkb", None) for shape in shapes), NAME)
+    points.attrs["crs"] = shapes.crs
+    return points, crs
 
 
 def _without_geometry(frame: pd.DataFrame) -> pd.DataFrame:

@@ -40,7 +40,9 @@ _DEGREES = ("longitude", "latitude")
 
 def _as_read(before: Quantities, made: Step) -> dict[str, Quantity]:
     if "field" in made.findings:
-        return {"anomaly": Quantity("magnetic", field=made.findings["field"])}
+        return {
+            "anomaly": Quantity(made.findings.get("kind", "magnetic"), field=made.findings["field"])
+        }
     parts = by_column([each.quantities for each in made.findings.get("histories", ())])
     return {name: in_common(list(each.values())) for name, each in parts.items()}
 
@@ -58,8 +60,9 @@ def read_stations(
 ) -> pd.DataFrame:
     """Read a table of stations from a file as it is, or join several files.
 
-    Takes delimited text, Geosoft CSV and XYZ, ASEG-GDF2, MGD77, UBC-GIF, ICGEM, Excel, Parquet,
-    GeoPackage, GeoJSON and shapefiles, packed or not. Columns with usual names become `station`,
+    Takes delimited text, Geosoft CSV and XYZ, ASEG-GDF2, MGD77, UBC-GIF, ICGEM, IAGA-2002,
+    Geometrics dumps, Excel, Parquet, GeoPackage, GeoJSON and shapefiles, packed or not. Columns
+    with usual names become `station`,
     `longitude`, `latitude`, `x`, `y`, `elevation`, `depth`, `setting`, `gravity` and `terrain`, in
     degrees, metres and mGal. Other columns and the rows' order are kept, and dummies such as
     -99999 become NaN. No column is required here, and none that is in doubt is refused: each later
@@ -128,7 +131,7 @@ def read_stations(
         options = {key: value for key, (value,) in options.items()} | facts.recorded
         stations, stored = readings[0].stations, origins[0]
         notes += facts.add_to(stations, paths[0].name)
-        stated = {"field": tables[0].inducing} if tables[0].inducing else {}
+        stated = {"field": tables[0].inducing, "kind": tables[0].kind} if tables[0].inducing else {}
         return record_read(
             stations,
             paths[0],
@@ -138,6 +141,8 @@ def read_stations(
             notes=notes,
             findings=stated,
         )
+    if other := [p.name for p, t in zip(paths, tables, strict=True) if t.kind != "magnetic"]:
+        raise InputError(f"{listed(other)} holds no total-field anomaly. Read each file by itself.")
     labels = names_of(paths, [table.sheet for table in tables])
     stations, more = _joined(labels, [each.stations for each in readings], origins)
     notes, findings = [*notes, *more, *facts.add_to(stations)], {"histories": origins}

@@ -1,7 +1,9 @@
 """What a written table carries besides its values, so that it reads back whole."""
 
+import itertools
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,6 +38,21 @@ def from_embedded(text: str | bytes | None, name: str) -> Sidecar | None:
         return None
     steps = loads(text, f"The history in {name}")
     return Sidecar(steps, json.loads(text), intact=False)
+
+
+def short_names(names: list[str], longest: int, taken: Iterable[str] = ()) -> list[str]:
+    """Names of ASCII letters, digits and _, which differ in more than their case."""
+    used, result = set(taken), []
+    for name in names:
+        plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
+        stem = short = (plain if plain[:1].isalpha() else f"c{plain}")[:longest]
+        numbers = itertools.count(2)
+        while short.lower() in used:
+            ending = f"_{next(numbers)}"
+            short = stem[: longest - len(ending)] + ending
+        used.add(short.lower())
+        result.append(short)
+    return result
 
 
 def is_number_type(kind: Any) -> bool:

@@ -13,6 +13,8 @@ from gridfx._forward.reading import Inducing
 from gridfx._io.safe_write import PathLike, check_output, staged
 from gridfx._io.sidecar import history_text, input_paths, write_sidecar
 from gridfx._io.tables import ubc
+from gridfx._io.tables.agency_text import write_aseg, write_geosoft_xyz
+from gridfx._io.tables.files import AGENCY_SUFFIXES, parts_beside
 from gridfx._io.tables.own_csv import write_csv
 from gridfx._io.tables.points import with_points_as_columns
 from gridfx._io.tables.stored import facts_of
@@ -26,8 +28,10 @@ _SUFFIXES = (
     ".parquet",
     ".gpkg",
     ".geojson",
+    *AGENCY_SUFFIXES,
     *ubc.WRITTEN_SUFFIXES,
 )
+_OLDER_PARTS = {".shp": (".prj", ".qix", ".sbn", ".sbx"), ".dat": (".met",)}
 
 
 @step(role="writes")
@@ -46,9 +50,11 @@ def write_stations(
     Args:
         stations: Any table. Its index is written only if it has a name. A GeoDataFrame's points
             are written as its positions, in its own CRS. The vertices from `trace_contacts` go
-            to .gpkg and .geojson as lines, with a QGIS style beside them, and are not read back.
+            to .gpkg and .geojson as lines, with a QGIS style beside them. Each line keeps only its
+            vertices' medians.
         path: The suffix picks the format: .csv (also .csv.gz, .csv.bz2, .csv.xz), .xlsx, .parquet,
-            .gpkg or .geojson. CSV and Excel files get their history beside them, as NAME.EXT.json.
+            .gpkg, .geojson, .shp, .dat (ASEG-GDF2) or .xyz (Geosoft). A format that cannot hold the
+            history and the full names of the columns has them beside it, in NAME.EXT.json.
             A .obs, .grv or .mag file is UBC-GIF's, and holds only places and one column.
         overwrite: Replace an existing file. A file that the table was made from is never replaced.
         value: That column, which is written with its VALUE_sigma.
@@ -84,8 +90,17 @@ def write_stations(
     frame = _with_plain_labels(with_points_as_columns(stations))
     frame.attrs[ATTRIBUTE] = history_text(frame, target)
     suffix = target.suffix.lower()
-    with staged(target, overwrite=overwrite, inputs=inputs) as temporary:
-        if suffix == ".parquet":
+    stale = [target.stem + ending for ending in _OLDER_PARTS.get(suffix, ())]
+    with staged(target, overwrite=overwrite, inputs=inputs, stale=stale) as temporary:
+        if suffix in AGENCY_SUFFIXES:
+            from gridfx._io.tables.gis import write_shapefile
+
+            writer = {".dat": write_aseg, ".xyz": write_geosoft_xyz, ".shp": write_shapefile}[
+                suffix
+            ]
+            layout = {"fields": writer(frame, temporary), "parts": parts_beside(temporary)}
+            write_sidecar(temporary, frame.attrs[ATTRIBUTE], **facts_of(frame), **layout)
+        elif suffix == ".parquet":
             from gridfx._io.tables.parquet import write_parquet
 
             write_parquet(frame, temporary)

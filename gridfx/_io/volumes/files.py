@@ -19,6 +19,7 @@ from gridfx._io import sidecar
 from gridfx._io.compression import find_input, first_bytes
 from gridfx._io.safe_write import PathLike, check_output, staged
 from gridfx._io.volumes import netcdf, ubc, vtk
+from gridfx._io.watch import look_for
 
 OWN_SUFFIXES = (".vtr", ".msh", *ubc.SUFFIXES)  # which no grid has
 _NETCDF = (b"CDF", b"\x89HD")
@@ -192,6 +193,7 @@ def holds_volume(path: Path) -> bool:
 
 def _beside(path: Path, suffixes: Iterable[str], what: str) -> Path:
     """The file of that name with one of these suffixes, or else the folder's only such file."""
+    look_for(*(path.with_name(f"*{suffix}") for suffix in suffixes))
     found = [each for each in sorted(path.parent.iterdir()) if each.suffix.lower() in suffixes]
     found = [each for each in found if each.stem == path.stem] or found
     if len(found) != 1:
