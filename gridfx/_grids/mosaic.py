@@ -30,10 +30,12 @@ class Ties:
     rows: Floats
     columns: Floats
     misfits: Floats
+    counts: Floats  # of the nodes that each is the mean of
+    scatters: Floats  # of those nodes' misfits about it
 
     @classmethod
     def joined(cls, parts: "list[Ties]") -> "Ties":
-        empty = cls(np.empty((0, 2), np.int64), *np.empty((3, 0)))
+        empty = cls(np.empty((0, 2), np.int64), *np.empty((5, 0)))
         return cls(
             *map(np.concatenate, zip(*(vars(t).values() for t in [empty, *parts]), strict=True))
         )
@@ -68,14 +70,16 @@ def ties_of(
 
 
 def _in_blocks(parts: Floats, most: int) -> Floats:
-    """Rows, columns and misfits; or their means over the smallest squares that are few enough."""
-    side, means = 1.0, parts
-    while means.shape[1] > most:
+    """Means of rows, columns and misfits over the smallest squares that are few enough."""
+    side, block = 1.0, np.arange(parts.shape[1])
+    while block.max() >= most:
         side *= 1.5
         row, column = (parts[:2] - parts[:2].min(axis=1, keepdims=True)) // side
         block = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
-        means = np.array([np.bincount(block, each) for each in parts]) / np.bincount(block)
-    return means
+    counts = np.bincount(block)
+    means = np.array([np.bincount(block, each) for each in parts]) / counts
+    scatters = np.sqrt(np.bincount(block, (parts[2] - means[2, block]) ** 2) / counts)
+    return np.array([*means, counts, scatters])
 
 
 def solve_corrections(
@@ -101,7 +105,7 @@ def solve_corrections(
     north = (rows[:, None] - middle_row[ties.grids]) / half_rows[ties.grids]
     terms = np.stack([np.ones_like(east), east, north], axis=2) * np.array([-1, 1])[:, None]
     unknowns = 3 * ties.grids[:, :, None] + np.arange(3)
-    shares = np.minimum(1, _INDEPENDENT_TIES / np.bincount(pair))[pair]
+    shares = ties.counts * np.minimum(1, _INDEPENDENT_TIES / np.bincount(pair, ties.counts))[pair]
     fit = NetworkFit(unknowns.reshape(-1, 6), terms.reshape(-1, 6), ties.misfits, shares, 3 * count)
     held = np.zeros((count, 3), bool)
     held[np.unique(groups, return_index=True)[1]] = True
@@ -111,7 +115,8 @@ def solve_corrections(
         fit.prior = np.where(held, HELD, [0, *[(noise / tilt) ** 2 if tilt else 0] * 2]).ravel()
         fit.solve()
         residuals = fit.residuals()
-        noise = max(robust_scale(residuals), 1e-5 * (tilt or np.abs(residuals).max()))
+        noise = robust_scale(residuals) + float(np.median(ties.scatters))
+        noise = max(noise, 1e-5 * (tilt or np.abs(residuals).max()))
         if noise > 0:
             fit.weights = shares * robust_weights(residuals / noise)
     return np.where(held, 0, fit.x.reshape(count, 3)), groups, residuals

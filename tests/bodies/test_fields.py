@@ -66,7 +66,7 @@ def test_magnetic_derivatives(body, axis, way):
 
 @each_body
 def test_laplace_outside_and_poisson_inside(body):
-    x, up = (80, -160) if isinstance(body, bodies.Polygon) else (115, -190)
+    x, up = {bodies.Polygon: (80, -160), bodies.Ellipsoid: (85, -190)}.get(type(body), (115, -190))
     trace = sum(body.at(x, -60, up=[50, up], component=c) for c in ("ee", "nn", "zz"))
     assert trace == pytest.approx([0, -4 * np.pi * G * 400], abs=1e-9)
 

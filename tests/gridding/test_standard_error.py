@@ -71,12 +71,13 @@ def test_the_error_on_a_grid_in_degrees_peaks_in_the_gap(holed):
 
 
 def test_the_error_is_for_the_height_of_the_grid(holed):
+    """Higher up, more of the field comes from beyond the survey."""
     stations = holed.assign(elevation=0.0)
-    error = gridfx.standard_error(stations, like=grid(stations, spacing=1000, height=800))
-    assert gridfx.history(error)[-1].parameters["height"] == 800
-    # Upward continuation damps what the stations do not resolve.
-    on_the_ground = gridfx.standard_error(stations, like=grid(stations, spacing=1000))
-    assert error.median() < 0.9 * on_the_ground.median()
+    high, low = grid(stations, spacing=1000, height=3000), grid(stations, spacing=1000)
+    missed = abs(high - field(*np.meshgrid(high.x, high.y), 3000))
+    held = [(missed < 2 * gridfx.standard_error(stations, like=g)).mean() for g in (high, low)]
+    assert held[0] > 0.9
+    assert held[1] < 0.5
 
 
 def test_a_grid_from_elsewhere_is_refused(holed):

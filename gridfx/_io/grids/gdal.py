@@ -87,7 +87,6 @@ def read(band: Band, corners: Any = None) -> Raster:
     request = band.request
     look_for(*_sought_by_gdal(request.path))
     with band.opened() as file:
-        look_for(*map(Path, file.files))
         if file.transform.is_identity and corners is None:
             raise unplaced(request)
         if file.count > MOST_BANDS:
@@ -151,8 +150,8 @@ def world_files(path: Path) -> list[Path]:
 
 
 def _sought_by_gdal(path: Path) -> list[Path]:
-    """GDAL tells which files it has opened, but not which it looked for and did not find."""
-    ends = (".prj", ".hdr", ".aux", ".aux.xml", ".tab", ".ref")
+    """GDAL cannot be asked: to list a raster's files, it opens overviews and follows their links."""
+    ends = (".prj", ".hdr", ".aux", ".aux.xml", ".tab", ".ref", ".rdc", ".sgrd")
     named = [path.with_name(base + end) for base in (path.name, path.stem) for end in ends]
     in_folder = [path.with_name("*.adf")] if path.suffix.lower() == ".adf" else []
     return [*named, *world_files(path), *in_folder]

@@ -344,10 +344,11 @@ def test_outputs_that_are_refused(make_grid, tmp_path):
 
 
 def test_stale_sidecars_go(make_grid, tmp_path):
-    for name in ("a.tif.aux.xml", "a.tif.ovr", "a.grd.gi"):
-        (tmp_path / name).write_text("old")
     for name in ("a.tif", "a.grd", "a.asc"):
         gridfx.write_grid(make_grid(), tmp_path / name)
+    for name in ("a.tif.aux.xml", "a.tif.ovr", "a.grd.gi"):
+        (tmp_path / name).write_text("old")
+    gridfx.write_grid(make_grid(), tmp_path / "a.grd", overwrite=True)
     assert (tmp_path / "a.prj").exists()
     blank = xr.full_like(make_grid(None), np.nan)
     for name in ("a.tif", "a.asc"):
