@@ -52,7 +52,8 @@ def read_delimited(content: str, name: str, text: TextColumns) -> Table:
 
 def _refuse_unlike_rows(lines: list[str], name: str) -> None:
     """A logger's file interleaves records, each with a tag and a layout of its own."""
-    rows = [re.split(r"\s*[,;\t]\s*|\s+", line.strip()) for line in lines[:-1] if len(line) < 500]
+    short = [line.strip() for line in lines[:-1] if len(line) < 500]
+    rows = [re.split("[,;\t]" if re.search("[,;\t]", line) else " +", line) for line in short]
     rows = [row for row in rows if len(row) > 2 and not row[0].startswith(COMMENT_MARKS)]
     if not rows or not any(cell[-1:].isdigit() for cell in rows[0][1:]):
         return  # a header says what its rows are

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from gridfx._core.crs import LOCAL
 from gridfx._core.errors import InputError
 from gridfx._core.messages import counted, listed, warn
 from gridfx._core.table.raw import Table
@@ -78,8 +79,9 @@ def read_geometrics(content: str, name: str) -> Table:
         notes.append(
             f"The readings are placed by time between {counted((~is_reading).sum(), 'mark')}."
         )
+    crs = LOCAL if "x" in frame else None
     units = {column: "nT" for column in frame if column.startswith("tmi")}
-    return Table(frame[is_reading].reset_index(drop=True), units, notes)
+    return Table(frame[is_reading].reset_index(drop=True), units, notes, crs=crs)
 
 
 def _placed(events: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -41,9 +41,12 @@ def from_embedded(text: str | bytes | None, name: str) -> Sidecar | None:
 
 
 def short_names(names: list[str], longest: int, taken: Iterable[str] = ()) -> list[str]:
-    """Names of ASCII letters, digits and _, which differ in more than their case."""
-    used, result = set(taken), []
-    for name in names:
+    """Names of ASCII letters, digits and _, which differ in more than their case.
+
+    Of BOUGUER and bouguer, the one in lower case is gridfx's own, and keeps its name.
+    """
+    used, result = set(taken), {}
+    for name in sorted(names, key=lambda name: name != name.lower()):
         plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
         stem = short = (plain if plain[:1].isalpha() else f"c{plain}")[:longest]
         numbers = itertools.count(2)
@@ -51,8 +54,8 @@ def short_names(names: list[str], longest: int, taken: Iterable[str] = ()) -> li
             ending = f"_{next(numbers)}"
             short = stem[: longest - len(ending)] + ending
         used.add(short.lower())
-        result.append(short)
-    return result
+        result[name] = short
+    return [result[name] for name in names]
 
 
 def is_number_type(kind: Any) -> bool:
