@@ -17,6 +17,7 @@ _MOST_TIES, _INDEPENDENT_TIES = 1500, 100
 # Among very many grids they are averaged in blocks, so that memory follows the result's size.
 _TIES_OF_ALL, _FEWEST_TIES = 25_000, 36
 _ROUNDS = 6
+_ALL_DENSE = 2400  # unknowns: for so few rounds, the sparse kernels cost more to load
 _NARROW = 0.25  # of the smaller grid's width: a slope is carried at most four times as far
 _THIN = 3  # nodes from a rim, within which a blend has no room to hide a misfit
 _SUTURE_SMOOTHING = 3.0  # nodes
@@ -106,7 +107,8 @@ def solve_corrections(
     terms = np.stack([np.ones_like(east), east, north], axis=2) * np.array([-1, 1])[:, None]
     unknowns = 3 * ties.grids[:, :, None] + np.arange(3)
     shares = ties.counts * np.minimum(1, _INDEPENDENT_TIES / np.bincount(pair, ties.counts))[pair]
-    fit = NetworkFit(unknowns.reshape(-1, 6), terms.reshape(-1, 6), ties.misfits, shares, 3 * count)
+    design = unknowns.reshape(-1, 6), terms.reshape(-1, 6)
+    fit = NetworkFit(*design, ties.misfits, shares, 3 * count, all_dense=_ALL_DENSE)
     held = np.zeros((count, 3), bool)
     held[np.unique(groups, return_index=True)[1]] = True
     held[:, 1:] |= tilt == 0

@@ -45,6 +45,7 @@ class NetworkFit:
         damping: Added to the normal matrix's diagonal, and undone again where the equations fix
             the solution. What they leave open then has a variance near 1 / damping, and is no
             error. Without it, each of the `linked_groups` needs a prior or a datum of its own.
+        all_dense: Take a dense factor, and load no kernel, for up to so many unknowns too.
 
     Attributes:
         prior: The weight that draws each unknown to zero: none at first, and at most `HELD`.
@@ -61,11 +62,12 @@ class NetworkFit:
         weights: Floats,
         size: int,
         damping: float = 0.0,
+        all_dense: int = 0,
     ) -> None:
         self.coefficients, self.observed, self.weights = coefficients, observed, weights
         self.prior, self.x = np.zeros(size), np.zeros(size)
         self._columns, self._damping = columns, damping
-        self._layout = Sparsity(columns, size)
+        self._layout = Sparsity(columns, size, all_dense)
 
     def solve(self) -> None:
         """Update `x`. Raises `numpy.linalg.LinAlgError` if the normal matrix cannot be factored."""

@@ -22,7 +22,7 @@ _DENSE_SPEED = 60  # LAPACK's arithmetic over the kernels'
 class Sparsity:
     """Where each entry of the normal matrix and of its factor is stored."""
 
-    def __init__(self, columns: Indices, size: int) -> None:
+    def __init__(self, columns: Indices, size: int, all_dense: int = 0) -> None:
         self.size = size
         self.pairs = np.triu_indices(columns.shape[1])
         self.place = np.arange(size)
@@ -30,7 +30,7 @@ class Sparsity:
         left, right = (columns[:, side] for side in self.pairs)
         # Two terms of one unknown meet on the diagonal, which takes their product twice.
         self.twice = (left == right) & (self.pairs[0] != self.pairs[1])
-        if size > _ALL_DENSE:
+        if size > max(all_dense, _ALL_DENSE):
             self._analyse(left.ravel(), right.ravel())
         self.split = self.starts.size - 1
         self.tail_size = size - self.split

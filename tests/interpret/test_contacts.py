@@ -52,7 +52,7 @@ def block(west, east, top, density):
 
 
 def distances(table, outline):
-    return shapely.distance(shapely.points(table[["x", "y"]]), outline)
+    return shapely.distance(shapely.points(table[["x", "y"]].to_numpy()), outline)
 
 
 POLE = {"inclination": 90, "declination": 0}
@@ -232,7 +232,7 @@ def test_every_method_of_depths_gives_the_same_columns(command, tmp_path):
             == "x,y,longitude,latitude,depth,x_sigma,y_sigma,depth_sigma,background,upper_bound"
         )
     refused = command("depth g.nc -o e.csv --method tilt --window 2km")
-    assert (refused.exit_code, "takes no --window" in refused.output) == (2, True)
+    assert (refused.exit_code, "takes no --window" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("dip", [90, 45])

@@ -85,7 +85,7 @@ def known_cells(
     )
     means = pd.Series(np.broadcast_to(values, z.shape)[usable]).groupby(cells[usable]).mean()
     fixed = np.full(mesh.shape, np.nan, np.float32)
-    fixed.flat[means.index] = means.to_numpy()
+    fixed.flat[means.index.to_numpy()] = means.to_numpy()
     return fixed, f"The drilling fixes {counted(means.size, 'cell')}."
 
 

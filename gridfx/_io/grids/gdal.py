@@ -150,7 +150,7 @@ def world_files(path: Path) -> list[Path]:
 
 
 def _sought_by_gdal(path: Path) -> list[Path]:
-    """GDAL cannot be asked: to list a raster's files, it opens overviews and follows their links."""
+    """GDAL cannot be asked: to list them, it would open overviews and follow their links."""
     ends = (".prj", ".hdr", ".aux", ".aux.xml", ".tab", ".ref", ".rdc", ".sgrd")
     named = [path.with_name(base + end) for base in (path.name, path.stem) for end in ends]
     in_folder = [path.with_name("*.adf")] if path.suffix.lower() == ".adf" else []

@@ -103,7 +103,9 @@ def _write(layers: Sequence[Layer], path: Path, store: Any) -> None:
     for name, (nodes, stated) in cf.coordinates(*layers[0]).items():
         stated = {**stated, _DIMENSIONS: [name] * nodes.ndim}
         options = {"shape": nodes.shape, "chunks": nodes.shape, "dtype": nodes.dtype}
-        array = group.create_array(name, **options, fill_value=None, attributes=stated)
+        array = group.create_array(
+            name, **options, fill_value=None, compressors=None, attributes=stated
+        )
         array[...] = nodes
     for name, (grid, label) in zip(cf.variable_names(layers), layers, strict=True):
         _write_variable(group, name, grid, label, path)
@@ -122,6 +124,7 @@ def _write_variable(group: Any, name: str, grid: Grid, label: Label, path: Path)
         chunks=chunks,
         dtype=grid.dtype,
         fill_value=np.nan,
+        compressors={"id": "zstd", "level": 1},  # some builds of GDAL lack Zarr's own choice
         attributes=stated,
     )
     if grid.chunked:

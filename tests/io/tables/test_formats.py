@@ -20,7 +20,9 @@ EXPECTED = pd.DataFrame(
         "gravity": [980773.17, 980773.67],
     }
 )
-POINTS = [struct.pack("<BIddd", 1, 1001, x, y, 55.0) for x, y in EXPECTED[["x", "y"]].to_numpy()]
+POINTS = [
+    struct.pack("<BIddd", 1, 0x80000001, x, y, 55.0) for x, y in EXPECTED[["x", "y"]].to_numpy()
+]
 DEFINITION = """DEFN   ST=RECD,RT=COMM;RT:A4;COMMENTS:A76
 DEFN 1 ST=RECD,RT={0};{1}STN:A5:NAME=Station; as on its peg
 DEFN 2 ST=RECD,RT={0};EASTING:F9.2:UNIT=metres;NORTHING:F10.2:UNIT=metres
