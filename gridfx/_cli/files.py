@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import gridfx
-from gridfx._cli.groups import Owner
+from gridfx._cli.groups import Writing
 from gridfx._core.errors import InputError
 
 # "data" is a grid or a table, and a "map" is a figure or a layer for a GIS.
@@ -21,8 +21,7 @@ class Files:
     def __init__(
         self,
         *inputs: str | Path | None,
-        overwrite: bool,
-        owner: Owner,
+        writing: Writing,
         dtype: str | None = None,
         compress: str = "auto",
     ) -> None:
@@ -32,7 +31,7 @@ class Files:
         """
         self._storage: dict[str, Any] = {"dtype": dtype, "compress": compress}
         self.inputs = [Path(value).expanduser() for value in inputs if value is not None]
-        self.overwrite, self._owner = overwrite, owner
+        self._writing = writing
         self._outputs: dict[str, tuple[Path, Kind]] = {}
 
     @property
@@ -82,16 +81,16 @@ class Files:
         names = {"grid": "write_grid", "table": "write_stations", "map": "write_map"}
         names["volume"] = "write_volume"
         writer = writer or getattr(gridfx, names[kind])
-        writer(self.attributed(result), path, overwrite=self.overwrite, **keywords)
+        writer(self.attributed(result), path, overwrite=self._writing.overwrite, **keywords)
 
     def attributed(self, result: Any) -> Any:
         """With the title, author and so on that the flags give."""
         from gridfx._core.attribution import attributed
 
-        return attributed(result, self._owner.stated)
+        return attributed(result, self._writing.attribution)
 
     def _checked(self, kind: Kind, path: Path, format: str | None) -> Kind:
-        rules: dict[str, Any] = {"overwrite": self.overwrite, "inputs": self.inputs}
+        rules: dict[str, Any] = {"overwrite": self._writing.overwrite, "inputs": self.inputs}
         if kind == "data":
             from gridfx._grids.write import check_data_output
 

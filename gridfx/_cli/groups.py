@@ -225,18 +225,19 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Owner:
-    """Whose a command's outputs are. What is not given is the input's."""
+class Writing:
+    """How a command's outputs are written. An attribution that is not given is the input's."""
 
     title: Annotated[str | None, flag("TEXT", "The output's title.")] = None
     author: Annotated[str | None, flag("TEXT", "Who made it.")] = None
     license: Annotated[str | None, flag("TEXT", "Its licence, such as CC-BY-4.0.")] = None
     doi: Annotated[str | None, flag("TEXT", "Its DOI.")] = None
     summary: Annotated[str | None, flag("TEXT", "A few sentences about it.")] = None
+    overwrite: options.Overwrite = False
 
     @property
-    def stated(self) -> dict[str, str]:
-        return {key: text for key, text in vars(self).items() if text is not None}
+    def attribution(self) -> dict[str, str]:
+        return {key: text for key, text in vars(self).items() if isinstance(text, str)}
 
 
 def flags_for(function: Callable[..., Any], flags: dict[str, Any]) -> Any:

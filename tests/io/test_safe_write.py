@@ -148,6 +148,6 @@ def test_what_a_killed_run_left_is_cleared_after_a_day(tmp_path, monkeypatch):
 def test_outputs_that_differ_only_in_case_are_one_file(tmp_path, monkeypatch, system):
     monkeypatch.setattr(files, "sys", SimpleNamespace(platform=system))
     with pytest.raises(InputError, match="same file"):
-        files.Files(overwrite=True, owner=files.Owner()).plan(
+        files.Files(writing=files.Writing(overwrite=True)).plan(
             "page", one=tmp_path / "É", two=tmp_path / "e\u0301"
         )

@@ -12,7 +12,7 @@ from gridfx._cli import cluster, options
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Grids,
-    Owner,
+    Writing,
     flags_for,
 )
 from gridfx._cli.options import flag
@@ -62,17 +62,14 @@ def filter(
     dtype: options.Dtype = None,
     *,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Filter a grid: derivatives, continuation, edge maps and more."""
     from gridfx._filters.words import parse_words
     from gridfx._jobs.filtering import run_words
 
     parsed = parse_words(steps)
-    files = Files(grid, reference, overwrite=overwrite, owner=owner, dtype=dtype).plan(
-        "grid", output=output
-    )
+    files = Files(grid, reference, writing=writing, dtype=dtype).plan("grid", output=output)
     with cluster.chunked_work(chunks, scheduler) as size:
         source = grid_files.read(grid, chunks=size)
         result = run_words(
@@ -115,11 +112,10 @@ def separate(
     dtype: options.Dtype = None,
     *,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Part a grid into regional and residual. What is not given is chosen from the data."""
-    files = Files(grid, reference, exclude, overwrite=overwrite, owner=owner, dtype=dtype).plan(
+    files = Files(grid, reference, exclude, writing=writing, dtype=dtype).plan(
         "grid", regional=regional, residual=residual
     )
     if not files.outputs:

@@ -11,8 +11,8 @@ from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Fitting,
     Nodes,
-    Owner,
     Surveys,
+    Writing,
     flags_for,
 )
 from gridfx._cli.options import flag
@@ -34,8 +34,7 @@ def grid(
     fitting: Fitting,
     nodes: Nodes,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Grid one column of one or more station tables."""
     files = Files(
@@ -44,8 +43,7 @@ def grid(
         like,
         *fitting.inputs,
         tables.surveys,
-        overwrite=overwrite,
-        owner=owner,
+        writing=writing,
         dtype=dtype,
     )
     files.plan("grid", output=output, error=error)
@@ -90,13 +88,10 @@ def validate(
     to_crs: options.ToCrs = None,
     *,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Compare the gridders by how well they predict stations that are held out."""
-    files = Files(*stations, tables.surveys, overwrite=overwrite, owner=owner).plan(
-        "table", output=output
-    )
+    files = Files(*stations, tables.surveys, writing=writing).plan("table", output=output)
     table = tables.read(options.one_or_all(stations))
     if value is None and "anomaly" not in table and "gravity" in table:
         table = gridfx.reduce_gravity(table, negative_elevation=negative_elevation)

@@ -10,8 +10,8 @@ from gridfx._cli import cluster, options
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Grids,
-    Owner,
     Tables,
+    Writing,
     selected,
 )
 from gridfx._cli.options import flag
@@ -48,16 +48,13 @@ def convert(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Change a grid's or table's format; crop, resample or reproject it."""
     from gridfx._grids.write import write_data
     from gridfx._io.any_file import read_any
 
-    files = Files(
-        source, like, clip, overwrite=overwrite, owner=owner, dtype=dtype, compress=compress
-    )
+    files = Files(source, like, clip, writing=writing, dtype=dtype, compress=compress)
     files.plan("data", output=output, format=format)
     with cluster.chunked_work(chunks, scheduler) as sizes:
         reading = tables.keywords | grid_files.keywords
@@ -76,7 +73,7 @@ def convert(
             files.attributed(result),
             output,
             format=format,
-            overwrite=overwrite,
+            overwrite=writing.overwrite,
             inputs=files.inputs,
             dtype=dtype,
             compress=compress,
@@ -100,11 +97,10 @@ def merge(
     dtype: options.Dtype = None,
     *,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Level grids to the first one, and join them without a seam."""
-    files = Files(*grids, overwrite=overwrite, owner=owner, dtype=dtype).plan("grid", output=output)
+    files = Files(*grids, writing=writing, dtype=dtype).plan("grid", output=output)
     inputs = [grid_files.read(path) for path in grids]
     merged = gridfx.merge_grids(inputs, adjust=adjust, spacing=spacing, to_crs=to_crs, blend=blend)
     files.write("output", merged)
@@ -122,8 +118,7 @@ def calc(
     dtype: options.Dtype = None,
     *,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Arithmetic on grids, which are aligned first, and whose units are checked."""
     paths: dict[str, Path] = {}
@@ -132,9 +127,7 @@ def calc(
         if not (name.isidentifier() and path) or name in paths:
             raise InputError(f"{pair} does not give a grid a name of its own. Write new=a.tif.")
         paths[name] = Path(path)
-    files = Files(*paths.values(), overwrite=overwrite, owner=owner, dtype=dtype).plan(
-        "grid", output=output
-    )
+    files = Files(*paths.values(), writing=writing, dtype=dtype).plan("grid", output=output)
     inputs = {name: grid_files.read(path) for name, path in paths.items()}
     result = gridfx.calculate(expression, inputs, units=units)
     files.write("output", result)
@@ -151,11 +144,10 @@ def sample(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Add each grid's values to a table of points. --crs is that of the points."""
-    files = Files(*grids, points, overwrite=overwrite, owner=owner).plan("table", output=output)
+    files = Files(*grids, points, writing=writing).plan("table", output=output)
     table = tables.read(points)
     for path, name in zip(grids, options.column_names(grids, names), strict=True):
         grid = grid_files.read(path, crs=None)
@@ -174,11 +166,10 @@ def profile(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Tabulate grids at even steps along a line. --crs is that of the line."""
-    files = Files(*grids, along, overwrite=overwrite, owner=owner).plan("table", output=output)
+    files = Files(*grids, along, writing=writing).plan("table", output=output)
     first, *others = (grid_files.read(path, crs=None) for path in grids)
     name, *more = options.column_names(grids, names)
     line = along if tables == Tables(crs=tables.crs) else tables.read(along)

@@ -13,8 +13,8 @@ from gridfx._cli.groups import (
     Direction,
     Grids,
     Levels,
-    Owner,
     Tables,
+    Writing,
     flags_for,
     selected,
 )
@@ -40,12 +40,11 @@ def power(
     ] = None,
     *,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Show a grid's radial power spectrum and the depths of its sources."""
     is_figure = output is not None and output.suffix.lower() in _FIGURES
-    files = Files(grid, overwrite=overwrite, owner=owner)
+    files = Files(grid, writing=writing)
     files.plan("chart" if is_figure else "table", output=output)
     table = gridfx.power_spectrum(grid_files.read(grid), layers=layers)
     from gridfx._publish.export import write_spectrum
@@ -79,8 +78,7 @@ def depth(
     direction: Direction,
     levels: Levels,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Find sources' places and depths, by Euler's method, the tilt or the local wavenumber."""
     method = _SPELLINGS.get(method.lower().replace("_", "-"), method)
@@ -94,9 +92,7 @@ def depth(
     given = {key: value for key, value in given.items() if value is not None}
     for key in given.keys() - inspect.signature(function).parameters.keys():
         raise InputError(f"--method {method} takes no --{key.replace('_', '-')}. Leave it out.")
-    files = Files(grid, *vars(levels).values(), overwrite=overwrite, owner=owner).plan(
-        "table", output=output
-    )
+    files = Files(grid, *vars(levels).values(), writing=writing).plan("table", output=output)
     table = function(grid_files.read(grid), **given)
     if table.empty:
         raise InputError(f"There are no solutions, so {output} was not written.")
@@ -130,13 +126,10 @@ def contacts(
     direction: Direction,
     levels: Levels,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Trace contacts as lines, with their strength, dense side and depth."""
-    files = Files(grid, *vars(levels).values(), overwrite=overwrite, owner=owner).plan(
-        "table", output=output
-    )
+    files = Files(grid, *vars(levels).values(), writing=writing).plan("table", output=output)
     table = gridfx.trace_contacts(
         grid_files.read(grid), up=up or None, **direction.keywords, **levels.keywords
     )
@@ -171,13 +164,12 @@ def basement(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """The depth of a basin's floor, the base of ice or the Moho, from a Bouguer anomaly."""
     if (misfits or tables.where) and wells is None:
         raise InputError("--misfits and --where are for the wells. Give them with --wells.")
-    files = Files(grid, wells, outcrop, overwrite=overwrite, owner=owner, dtype=dtype)
+    files = Files(grid, wells, outcrop, writing=writing, dtype=dtype)
     files.plan("grid", output=output, error=error, predicted=predicted).plan(
         "table", misfits=misfits
     )
@@ -215,15 +207,12 @@ def isostasy(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Take the gravity of the topography's compensation out of a Bouguer anomaly."""
     from gridfx._io.any_file import read_any
 
-    files = Files(bouguer, dem, overwrite=overwrite, owner=owner, dtype=dtype).plan(
-        "data", output=output
-    )
+    files = Files(bouguer, dem, writing=writing, dtype=dtype).plan("data", output=output)
     reading = tables.keywords | grid_files.keywords
     residual = gridfx.isostatic_correction(
         selected(read_any(bouguer, table_as=files.kind("output"), **reading), tables.where),

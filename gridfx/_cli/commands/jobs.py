@@ -11,10 +11,10 @@ from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Fitting,
     Nodes,
-    Owner,
     Reduction,
     Surveys,
     Tables,
+    Writing,
 )
 from gridfx._cli.options import flag
 from gridfx._cli.report import Report, report_on
@@ -67,8 +67,7 @@ def run(
     fitting: Fitting,
     nodes: Nodes,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """From stations to the vertical-derivative map.
 
@@ -93,7 +92,11 @@ def run(
         keywords["geoid"] = reduction.geoid
         return _on_made(
             make_product_set(
-                stations, products, overwrite=overwrite, attribution=owner.stated, **keywords
+                stations,
+                products,
+                overwrite=writing.overwrite,
+                attribution=writing.attribution,
+                **keywords,
             )
         )
     if output is None:
@@ -109,7 +112,7 @@ def run(
         nodes.mask,
         like,
     )
-    files = Files(*inputs, overwrite=overwrite, owner=owner, dtype=dtype)
+    files = Files(*inputs, writing=writing, dtype=dtype)
     files.plan("grid", output=output, error=error).plan("table", suspects=suspects)
     page = output.with_suffix(".html") if report else None
     files.plan("page", report=page)
@@ -121,7 +124,7 @@ def run(
             files.write("error", made.error)
             lines += gridfx.history(made.error)[-1].notes
         if page is not None:
-            made.write_report(page, overwrite=overwrite)
+            made.write_report(page, overwrite=writing.overwrite)
         files.write("output", derivative)
     files.write("suspects", suspects_of(derivative))
     line = (

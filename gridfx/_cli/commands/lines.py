@@ -9,8 +9,8 @@ import gridfx
 from gridfx._cli import options
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
-    Owner,
     Tables,
+    Writing,
     flags_for,
 )
 from gridfx._cli.options import flag
@@ -42,11 +42,10 @@ def level(
     plot: Annotated[Path | None, flag("FILE", "Also draw the misfits, before and after.")] = None,
     *,
     tables: Tables,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Level flight lines or ship tracks, so that they agree where they cross."""
-    files = Files(*lines, overwrite=overwrite, owner=owner)
+    files = Files(*lines, writing=writing)
     files.plan("table", output=output, crossovers=crossovers)
     files.plan("chart", plot=plot)
     readings = tables.read(options.one_or_all(lines))
@@ -89,12 +88,11 @@ def magnetic(
     ] = None,
     *,
     tables: Tables,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Take the daily variation and the IGRF off total-field magnetic readings."""
     keywords = flags_for(gridfx.reduce_magnetic, locals())
-    files = Files(*readings, base, overwrite=overwrite, owner=owner).plan("table", output=output)
+    files = Files(*readings, base, writing=writing).plan("table", output=output)
     reduced = gridfx.reduce_magnetic(tables.read(options.one_or_all(readings)), value, **keywords)
     files.write("output", reduced)
     return report_on(reduced, *files.outputs)
@@ -117,11 +115,10 @@ def eotvos(
     ] = 120.0,
     *,
     tables: Tables,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Add the Eötvös correction to gravity that was read under way."""
-    files = Files(stations, overwrite=overwrite, owner=owner).plan("table", output=output)
+    files = Files(stations, writing=writing).plan("table", output=output)
     table = tables.read(stations)
     corrected = gridfx.eotvos_correction(
         table, value=value, speed_units=speed_units, time=time, averaging=averaging

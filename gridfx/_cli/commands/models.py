@@ -9,7 +9,7 @@ import typer
 import gridfx
 from gridfx._cli import options
 from gridfx._cli.files import Files
-from gridfx._cli.groups import Grids, Inducing, Owner, Tables, flags_for, length_or_grid, selected
+from gridfx._cli.groups import Grids, Inducing, Tables, Writing, flags_for, length_or_grid, selected
 from gridfx._cli.options import flag
 from gridfx._cli.report import Report, report_on
 from gridfx._core.errors import InputError
@@ -50,16 +50,13 @@ def fit(
     *,
     inducing: Inducing,
     tables: Tables,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Fit plates, spheres and other bodies to gravity, gradients or magnetics."""
     from gridfx._io.any_file import read_any
     from gridfx._publish.export import write_fit
 
-    files = Files(*data, overwrite=overwrite, owner=owner).plan(
-        "table", output=output, masses=masses
-    )
+    files = Files(*data, writing=writing).plan("table", output=output, masses=masses)
     files.plan("data", residual=residual).plan("chart", plot=plot)
     guesses = [_body(text) for text in bodies]
     surveys = [selected(read_any(path, **tables.keywords), tables.where) for path in data]
@@ -153,14 +150,13 @@ def invert(
     *,
     inducing: Inducing,
     tables: Tables,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Invert gravity or magnetics for a 3-D model, with its bodies and their ranges."""
     from gridfx._io.any_file import read_any
     from gridfx._jobs.report.model_page import write_model_page
 
-    files = Files(data, dem, known, overwrite=overwrite, owner=owner).plan("volume", output=output)
+    files = Files(data, dem, known, writing=writing).plan("volume", output=output)
     files.plan("table", bodies=bodies).plan("data", predicted=predicted)
     files.plan("page", report=output.with_suffix(".html") if report else None)
     survey = selected(read_any(data, **tables.keywords), tables.where)

@@ -9,11 +9,11 @@ import gridfx
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
     Grids,
-    Owner,
     Tables,
+    Writing,
     flags_for,
 )
-from gridfx._cli.options import Overwrite, flag
+from gridfx._cli.options import flag
 from gridfx._cli.report import Report
 from gridfx._core.arguments import one_of
 from gridfx._core.errors import InputError
@@ -97,12 +97,11 @@ def plot(
     *,
     tables: Tables,
     grid_files: Grids,
-    owner: Owner,
-    overwrite: Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Draw a grid as a map or a web page, or export its colours or contours."""
     inputs = *grids, stations, error, clip, *(overlay or ()), *(layers or ())
-    files = Files(*inputs, overwrite=overwrite, owner=owner).plan("map", output=output)
+    files = Files(*inputs, writing=writing).plan("map", output=output)
     if (tables.columns or tables.sheet or tables.where) and stations is None:
         raise InputError("--column, --sheet and --where are for a table. Give one with --stations.")
     from gridfx._io.any_file import read_any
@@ -121,7 +120,7 @@ def plot(
     table = stations and tables.read(stations)
     switch = one_of(suspects, "--suspects", ("auto", "yes", "no", "numbered"))
     style = flags_for(gridfx.plot_map, locals()) | {
-        "title": owner.title,
+        "title": writing.title,
         "limits": limits and limits.replace(",", "/").split("/"),
         "contours": _contours(contours),
         "stations": table,

@@ -9,9 +9,9 @@ import gridfx
 from gridfx._cli import options
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
-    Owner,
     Reduction,
     Surveys,
+    Writing,
     length_or_grid,
 )
 from gridfx._cli.options import flag
@@ -28,13 +28,12 @@ def reduce(
     *,
     reduction: Reduction,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Reduce observed gravity to free-air and Bouguer anomalies."""
-    files = Files(
-        *stations, tables.surveys, reduction.geoid, overwrite=overwrite, owner=owner
-    ).plan("table", output=output)
+    files = Files(*stations, tables.surveys, reduction.geoid, writing=writing).plan(
+        "table", output=output
+    )
     table = tables.read(options.one_or_all(stations))
     reduced = gridfx.reduce_gravity(table, **reduction.keywords, density_sigma=density_sigma)
     files.write("output", reduced)
@@ -58,13 +57,10 @@ def terrain(
     ] = True,
     *,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Compute terrain corrections from DEMs or Hammer zones."""
-    files = Files(
-        *stations, tables.surveys, hammer, geoid, *dems or (), overwrite=overwrite, owner=owner
-    )
+    files = Files(*stations, tables.surveys, hammer, geoid, *dems or (), writing=writing)
     files.plan("table", output=output)
     table = tables.read(options.one_or_all(stations))
     corrected = gridfx.terrain_correction(
@@ -107,17 +103,14 @@ def check(
     ] = False,
     *,
     tables: Surveys,
-    owner: Owner,
-    overwrite: options.Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Look for wrong units, swapped or stray positions, repeats that disagree, and spikes."""
     from gridfx._core.table.sources import row_in_file
 
     if drop and output is None:
         raise InputError("--drop needs a file for the rows that stay: add -o clean.csv.")
-    files = Files(
-        *stations, tables.surveys, *reject or (), *dems or (), overwrite=overwrite, owner=owner
-    )
+    files = Files(*stations, tables.surveys, *reject or (), *dems or (), writing=writing)
     files.plan("table", output=output, findings=findings, suspects=suspects)
     table = tables.read(stations)
     result = gridfx.check_stations(

@@ -9,12 +9,12 @@ import gridfx
 from gridfx._cli import options
 from gridfx._cli.files import Files
 from gridfx._cli.groups import (
-    Owner,
     Tables,
+    Writing,
     flags_for,
     selected,
 )
-from gridfx._cli.options import Choice, Columns, Crs, Output, Overwrite, flag, parse_columns
+from gridfx._cli.options import Choice, Columns, Crs, Output, flag, parse_columns
 from gridfx._cli.report import Report, report_on
 from gridfx._core.errors import InputError
 
@@ -85,14 +85,11 @@ def survey(
     ] = None,
     plot: Annotated[Path | None, flag("FILE", "Also write the drift plot.")] = None,
     *,
-    owner: Owner,
-    overwrite: Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Correct meter readings for tide and drift, and adjust them to each station's gravity."""
     tables = _parse_calibration(calibration or [])
-    named = Files(
-        *files, *control or (), *tables.values(), positions, overwrite=overwrite, owner=owner
-    )
+    named = Files(*files, *control or (), *tables.values(), positions, writing=writing)
     named.plan("table", output=output, residuals=residuals).plan("chart", plot=plot)
     readings = gridfx.read_readings(
         files,
@@ -164,11 +161,10 @@ def compare(
     ] = None,
     *,
     tables: Tables,
-    owner: Owner,
-    overwrite: Overwrite = False,
+    writing: Writing,
 ) -> Report:
     """Find each station's change in gravity between two surveys, and its error."""
-    files = Files(after, before, overwrite=overwrite, owner=owner).plan("table", output=output)
+    files = Files(after, before, writing=writing).plan("table", output=output)
     names = stable or ["auto"]
     result = gridfx.compare_surveys(
         tables.read(after),
