@@ -16,6 +16,12 @@ class Polylines:
     part: Indices
 
     @classmethod
+    def of(cls, lines: Sequence[Floats]) -> "Polylines":
+        """From each part's vertices: the reverse of `split`."""
+        part = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+        return cls(np.concatenate([np.empty((0, 2)), *lines]), part)
+
+    @classmethod
     def joined(cls, several: Sequence["Polylines"]) -> "Polylines":
         """All of them as one, with their parts numbered afresh."""
         points = np.concatenate([np.empty((0, 2)), *(each.points for each in several)])

@@ -30,7 +30,7 @@ def placed_areas(layer: Layer, polygons: Array, grid: Grid) -> Polylines | None:
     if window is None:
         return found
     rings = [_through_pole(ring) for ring in found.split()]
-    return window.rings(Polylines.joined([Polylines(r, np.zeros(len(r), int)) for r in rings]))
+    return window.rings(Polylines.of(rings))
 
 
 def placed_points(layer: Layer, points: Floats, grid: Grid) -> Floats:

@@ -66,7 +66,7 @@ def map_page(sheet: Sheet, others: Sequence[Sheet], history: str) -> bytes:
     has_coast = _add_coasts(layers, sheet)
     if sheet.levels.values:
         lines = itertools.chain(*contour_lines(sheet.field, sheet.levels).values())
-        layers.line(_joined(list(lines)), INK, 0.6)
+        layers.line(_broken(Polylines.of(list(lines))), INK, 0.6)
         layers.finish("Contours", sign=_sign("line", INK))
     for overlay in sheet.overlays:
         _add_overlay(layers, overlay)
@@ -197,10 +197,6 @@ def _sign(kind: str, colour: str) -> Markup:
 def _broken(lines: Polylines) -> Floats:
     """As one line, with a gap between parts."""
     return np.insert(lines.points, np.flatnonzero(lines.starts), np.nan, axis=0)
-
-
-def _joined(lines: list[Floats]) -> Floats:
-    return np.concatenate([np.empty((0, 2)), *(np.r_[line, [[np.nan] * 2]] for line in lines)])
 
 
 def _lattice(sheet: Sheet) -> str | None:
