@@ -19,14 +19,15 @@ from gridfx._core.volume import edges_of, kind_of_volume, open_volume, plane_of
 from gridfx._interpret.voxels.invert import VoxelModel, shown_of
 from gridfx._maps.charts import LINE_COLOURS, draw_key, label_chart
 from gridfx._maps.figures import pyplot_figure
-from gridfx._maps.lettering import HALO, INK, LABEL, LITERAL, TICK, TITLE, one_line
+from gridfx._maps.lettering import HALO, INK, LABEL, LITERAL, TICK, TITLE, capitalized, one_line
 from gridfx._maps.palettes import palette
 from gridfx._maps.readable import format_number
 
 _KILOMETRES_FROM = 20_000.0  # metres across
 _MOST_SLICES = 6
+_FLATTEST, _OVER_PROFILE = 0.25, 2.4  # a section's height over its width, and over the profile's
 _FADE: dict[str, Any] = {"color": "#bdbdbd", "alpha": 0.65, "lw": 0}
-_LABELS = {"density": "Density contrast (kg/m³)", "susceptibility": "Susceptibility (SI)"}
+_QUANTITIES = {"density": ("Density contrast", "kg/m³"), "susceptibility": ("Susceptibility", "SI")}
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,15 @@ class ModelView:
     edges: list[Floats]
     line: Any  # its vertices, as x + iy
     colours: dict[str, Any]
-    label: str
+    quantity: str
+    value_unit: str
     scale: float
     unit: str
+
+    @property
+    def label(self) -> str:
+        """The words on its colour bar."""
+        return f"{one_line(self.quantity, 30)} ({self.value_unit})"
 
 
 def plot_section(
@@ -86,7 +93,7 @@ def section_figure(
     result, view = model if isinstance(model, VoxelModel) else None, view_of(model, line)
     layers = slice_layers(view, elevation)
     shape = float(np.clip(np.ptp(view.edges[1]) / np.ptp(view.edges[2]), 0.4, 1.4))
-    heights = [0.7 + 3 * shape] * (2 if result else 1) + [4.6 if result else 3.4]
+    heights = [0.7 + 3 * shape] * (2 if result else 1) + [5.0 if result else 3.4]
     figure = new_figure(figsize=(11, sum(heights)), layout="constrained", facecolor="white")
     *data, slices, lowest = figure.subfigures(
         len(heights), 1, squeeze=False, height_ratios=heights
@@ -95,11 +102,17 @@ def section_figure(
         _draw_data(data[0], view, *shown_of(result))
     _draw_slices(slices, view, layers, result)
     axes = lowest.subplots(
-        1 + bool(result), 1, sharex=True, squeeze=False, height_ratios=[1, 2.4][not result :]
+        1 + bool(result),
+        1,
+        sharex=True,
+        squeeze=False,
+        height_ratios=[1, _OVER_PROFILE][not result :],
     )[:, 0]
     stretch = _draw_section(axes[-1], view)
     if result:
         _draw_along(axes[0], view, *shown_of(result))
+        # The profile stays over the section, where a short line makes that narrow.
+        axes[0].set(box_aspect=axes[1].get_box_aspect() / _OVER_PROFILE, anchor="E")
     heading = "Section from A to B" + f", with depths stretched {stretch} times" * (stretch > 1)
     heading += ". Grey lies below the data’s reach." * ("reach" in view.volume.coords)
     axes[0].set_title(heading, fontsize=LABEL, color=INK)
@@ -141,9 +154,10 @@ def view_of(model: VoxelModel | xr.DataArray, line: Any) -> ModelView:
     else:
         vertices = _vertices(line) * unit
     scale, name = (1e-3, "km") if np.ptp(edges[2]) >= _KILOMETRES_FROM else (1.0, "m")
-    return ModelView(
-        volume, values, edges, vertices, colours | {"rasterized": True}, _LABELS[kind], scale, name
-    )
+    quantity, value_unit = _QUANTITIES[kind]
+    quantity = capitalized(str(volume.attrs.get("long_name") or quantity))
+    colours["rasterized"] = True
+    return ModelView(volume, values, edges, vertices, colours, quantity, value_unit, scale, name)
 
 
 def _across(edges: list[Floats], first: complex, second: complex) -> Any:
@@ -268,6 +282,9 @@ def _draw_slices(
                 rasterized=True,
             )
         for row in result.bodies.head(9).itertuples() if result else ():
+            # On a slice that misses its body, a number would name another.
+            if not (z[layer] < row.top and 2 * row.z - row.top < z[layer + 1]):
+                continue
             ax.annotate(
                 str(row.body),
                 (row.x * unit, row.y * unit),
@@ -310,9 +327,11 @@ def _draw_section(ax: Axes, view: ModelView) -> int:
     ax.plot(middles, np.where(inside, surfaces.get("ground", ground), np.nan), color=INK, lw=1)
     if "reach" in surfaces:
         ax.fill_between(middles, z[0], surfaces["reach"], inside, **_FADE)
-    stretch = max(1, int(distance[-1] / np.ptp(z) / 4))
-    ax.set_autoscale_on(True)
-    ax.set_aspect(stretch, adjustable="datalim")
+    # The frame takes the section's shape, so that neither the ground nor the bottom is cut off.
+    stretch = max(1, int(_FLATTEST * distance[-1] / np.ptp(z)))
+    height = max(1.05 * np.ptp(z), _FLATTEST * distance[-1] / stretch)
+    ax.set(xlim=(0, distance[-1]), ylim=(z[0], z[0] + height))
+    ax.set_box_aspect(stretch * height / distance[-1])
     label_chart(ax, "", f"Distance from A ({view.unit})", f"Elevation ({view.unit})")
     ax.grid(visible=False)
     _bar(ax.figure, drawn, ax, view.label, "max")

@@ -10,7 +10,7 @@ from gridfx._core.crs import crs_label, metres_per_unit
 from gridfx._core.history import origin
 from gridfx._core.volume import plane_of
 from gridfx._maps.captions import credits_of, processing
-from gridfx._maps.lettering import INK, capitalized
+from gridfx._maps.lettering import INK
 from gridfx._maps.markup import lone_tag, tag
 from gridfx._maps.stretch import fit_stretch
 from gridfx._publish.section import ModelView, slice_layers
@@ -25,8 +25,7 @@ def volume_page(model: xr.DataArray, view: ModelView, title: str | None, history
     made, norm, volume = origin(model), view.colours["norm"], view.volume
     cmap = matplotlib.colormaps.get_cmap(view.colours["cmap"])
     stretch = fit_stretch(np.zeros(1), limits=(norm.vmin, norm.vmax), center=None)
-    name, _, unit = view.label.removesuffix(")").partition(" (")
-    name, crs = capitalized(str(model.attrs.get("long_name") or name)), plane_of(volume)
+    name, unit, crs = view.quantity, view.value_unit, plane_of(volume)
     layers = slice_layers(view, None)
     slider = lone_tag(
         "input",
