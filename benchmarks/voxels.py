@@ -1,7 +1,7 @@
 """3-D inversion, beside SimPEG: python -m benchmarks.voxels [PART]...
 
 The parts are forward, prospects, simpeg, rough, raglan and scale. The prior was tuned on seeds 1 to
-6 of `deposits.prospect`, on seeds 1 and 2 of the rough geology, and with Raglan in view.
+6 of `deposits.prospect`, on seeds 1 to 8 of the rough geology, and with Raglan in view.
 """
 
 import contextlib
@@ -226,7 +226,7 @@ def simpeg() -> None:
 def rough() -> None:
     rows = []
     for geology in (trials.folded, trials.fractal):
-        for seed in SEEDS[:2]:
+        for seed in SEEDS:
             rng, field = np.random.default_rng(seed), geology(seed)
             stations = trials.survey(field, trials.uniform(rng), rng).assign(elevation=0.0)
             kept, out = stations[stations.index % 10 > 0], stations[::10]
@@ -246,7 +246,8 @@ def rough() -> None:
     print_table(
         ["Geology", "Seed", "Residual (noise 0.05)", "Held out", "The gridder's", "Ratio"], rows
     )
-    worst = max(row[-1] for row in rows)
+    residual, worst = (max(row[column] for row in rows) for column in (2, -1))
+    print_target("The residual within half again of the noise", f"{residual:.3f}", residual < 0.075)
     print_target("Held-out stations within a fifth of the gridder", f"{worst:.2f}", worst < 1.2)
 
 

@@ -1,6 +1,7 @@
 """3-D inversion of bodies that lie on no mesh."""
 
 import json
+import math
 import warnings
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import gridfx
+from benchmarks import trials
 from gridfx import GridfxWarning, InputError, LimitError, bodies
 from gridfx._interpret.voxels.prior import Prior
 
@@ -92,6 +94,27 @@ def test_the_figure_cuts_where_it_is_asked(result):
     plt.close("all")
 
 
+@pytest.mark.parametrize("line", [[(0, 0), (2000, 1400)], [(500, 800), (800, 800)]])
+def test_a_section_shows_all_the_rock_under_its_profile(result, line):
+    figure = gridfx.plot_section(result, line)
+    figure.draw_without_rendering()
+    section = next(ax for ax in figure.axes if ax.get_ylabel() == "Elevation (m)")
+    profile = next(ax for ax in figure.axes if ax.get_title().startswith("Section"))
+    (low, high), frame = section.get_ylim(), section.get_window_extent()
+    assert low < result.model.z.min() < result.model["ground"].max() < high
+    assert frame.intervalx == pytest.approx(profile.get_window_extent().intervalx, abs=2)
+    assert frame.height / frame.width == pytest.approx((high - low) / math.dist(*line), rel=0.01)
+    plt.close(figure)
+
+
+def test_a_slice_numbers_only_the_bodies_that_it_cuts(result):
+    figure = gridfx.plot_section(result, elevation=[90, -250])
+    slices = [ax for ax in figure.axes if ax.get_title().startswith("At an elevation")]
+    numbers = [{text.get_text() for text in ax.texts} - {"A", "B"} for ax in slices]
+    assert numbers == [{"1", "2"}, set()]
+    plt.close(figure)
+
+
 def test_bounds_drilling_and_a_smooth_shape(result):
     hole = pd.DataFrame(
         {"x": 660, "y": 770, "from": [10, 190], "to": [110, 280], "density": [0, 350]}
@@ -129,6 +152,8 @@ def test_doubts_are_voiced():
     assert "errors_not_reached" in codes(table, sigma="2 uGal")
     assert "residual_pattern" in codes(table, bounds=(0, 30))
     assert "body_at_side" in codes(survey(replace(LODE, x=-130)))
+    diagonal = survey(replace(LODE, x=500, y=1000)).query("y < 0.7 * x + 350")
+    assert "body_at_side" in codes(diagonal)
     assert "no_bodies" in codes(survey(replace(LODE, density=0)))
 
 
@@ -150,20 +175,23 @@ def test_dense_lines_are_thinned_and_a_gradient_is_taken():
     assert found.bodies["mass"][0] == pytest.approx(LODE.excess_mass, rel=0.2)
 
 
-def test_rough_geology_is_predicted_between_the_stations():
-    from benchmarks import trials
-
-    rng, field = np.random.default_rng(7), trials.fractal(7)
-    stations = trials.survey(field, trials.uniform(rng).query("x < 2e4 and y < 2e4"), rng)
+@pytest.mark.parametrize(
+    ("geology", "layout", "seed", "residual"),
+    [(trials.fractal, trials.uniform, 8, 0.06), (trials.folded, trials.roads, 2, 0.2)],
+)
+def test_rough_geology_is_fitted_and_predicted_between_stations(geology, layout, seed, residual):
+    rng, field = np.random.default_rng(seed), geology(seed)
+    stations = trials.survey(field, layout(rng), rng)
     with warnings.catch_warnings(action="ignore", category=GridfxWarning):
         found = gridfx.invert_voxels(stations.assign(elevation=0), ranges=False)
-    x, y = rng.uniform(2e3, 18e3, (2, 400))
+    assert found.noise < residual
+    x, y = rng.uniform(0, 5e4, (2, 2000))
     others, terms = pd.DataFrame({"x": x, "y": y, "elevation": 0}), np.c_[x * 0 + 1, x, y]
     table = found.predicted
     plane = terms @ np.linalg.lstsq(np.c_[table.x * 0 + 1, table.x, table.y], table["regional"])[0]
     ours = gridfx.voxel_field(found.model, others)["predicted"] + plane
     theirs = gridfx.fit_field(stations, spacing=250).at(others)
-    assert np.std(ours - field.at(x, y)) < 1.3 * np.std(theirs - field.at(x, y))
+    assert np.std(ours - field.at(x, y)) < 1.2 * np.std(theirs - field.at(x, y))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ from gridfx._interpret.voxels.layout import Layout, columns_of
 from gridfx._interpret.voxels.search import Fit, Inversion
 
 _FAINT, _CROWDED = 0.05, 0.35  # of the typical value; and of the readings, with such rock beneath
-_NEAREST, _FARTHEST = 0.3, 2.0  # cells from a reading
+# In cells from a reading. Held only to 2, the model strays in the survey's corners. Held
+# everywhere, it makes bodies of the gridder's extrapolation.
+_NEAREST, _FARTHEST = 0.3, 4.0
 _ROUGH = 3.0  # the gridder's residual over the stated errors, which is under 1 if they are right
 _HELD = 0.3  # of the gridder's error; at 0.5, folded beds were predicted a third worse
 
@@ -31,8 +33,11 @@ def is_crowded(fit: Fit, inversion: Inversion) -> bool:
     return bool(occupied[columns_of(inversion.layout.mesh, inversion.points)].mean() > _CROWDED)
 
 
-def with_gaps_filled(points: Points, layout: Layout, *, has_errors: bool) -> Points:
-    """The readings, and as a second survey the gridder's values each half cell between them."""
+def with_gaps_filled(points: Points, layout: Layout, *, has_errors: bool) -> tuple[Points, float]:
+    """The readings, and as a second survey the gridder's values each half cell between them.
+
+    Also gives the misfit that the noise would leave, as the gridder finds it.
+    """
     table = pd.DataFrame({"x": points.x, "y": points.y, "anomaly": points.value})
     # The gridder's doubts are about a grid that the user never sees.
     with quiet(), collected_warnings(), warnings.catch_warnings(action="ignore"):
@@ -62,7 +67,7 @@ def with_gaps_filled(points: Points, layout: Layout, *, has_errors: bool) -> Poi
     top = mesh.z[layout.rock.sum(axis=0)]
     up = np.maximum(layout.ground[columns] + clearance[nearest], top[columns])
     # With no stated errors, a reading's own counts as 1.
-    unit = 1.0 if has_errors else quantity(grid).noise or float(np.nanmin(errors)) or 1.0
-    sigma = np.maximum(errors[kept] / unit, points.sigma[nearest])
+    noise = quantity(grid).noise or float(np.nanmin(errors)) or 1.0
+    sigma = np.maximum(errors[kept] / (1.0 if has_errors else noise), points.sigma[nearest])
     gaps = replace(gaps, up=up, value=grid.values.ravel()[kept], sigma=sigma)
-    return Points.joined([points, gaps])
+    return Points.joined([points, gaps]), noise * float(np.sqrt(np.mean(points.sigma**-2.0)))

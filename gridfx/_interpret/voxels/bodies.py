@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import ndimage
+from scipy.spatial import ConvexHull, Delaunay
 
-from gridfx._core.arrays import Array, Floats
+from gridfx._core.arrays import Array, Flags, Floats
+from gridfx._forward.mesh import Mesh
 from gridfx._geo.directions import angles
+from gridfx._interpret.observations import Points
 from gridfx._interpret.voxels.layout import columns_of
 from gridfx._interpret.voxels.search import Fit, Inversion
 
@@ -21,7 +24,7 @@ _CLEAR = 6.0  # the root of the χ² of its own field, in noises; less is no bod
 _AMOUNT = 0.97, 1.15
 # Of a body's depth: turning its magnetisation by 6° moves its anomaly about so far.
 _FREE_DIRECTION = 0.1
-_OUTSIDE = 0.2  # of a body's amount, in the padding or the lowest layer
+_OUTSIDE = 0.2  # of a body's amount, beyond the readings or in the lowest layer
 _PROBE_CUBES, _SEEN = 27, 3.0  # a body three cells wide, and its field's norm in noises
 _MOST = 30
 _PLACES = ("x", "y", "z", "top")
@@ -35,9 +38,12 @@ class Body:
     at_side: bool
 
 
-def reach(fit: Fit, inversion: Inversion) -> Floats:
-    """Under each column, the elevation below which a small body of typical rock would not show."""
-    signal = _PROBE_CUBES * inversion.typical(fit) * inversion.sensitivity
+def reach(fit: Fit, inversion: Inversion, sensitivity: Array) -> Floats:
+    """Under each column, the elevation below which a small body of typical rock would not show.
+
+    `sensitivity` is that of the readings alone, with no gridded values between them.
+    """
+    signal = _PROBE_CUBES * inversion.typical(fit) * sensitivity
     layout, seen = inversion.layout, signal > _SEEN * fit.misfit
     lowest = layout.mesh.z[np.where(seen.any(axis=0), seen.argmax(axis=0), -1)]
     return np.minimum(lowest, layout.ground)
@@ -45,10 +51,9 @@ def reach(fit: Fit, inversion: Inversion) -> Floats:
 
 def bodies_in(fit: Fit, inversion: Inversion) -> list[Body]:
     """Those whose fields stand clear of the noise, the strongest first."""
-    values, found, points = fit.values, [], inversion.points.select(fit.readings)
-    outer = np.ones(values.shape, bool)  # the padding, and the lowest layer
-    rows, columns = columns_of(inversion.layout.mesh, points)
-    outer[1:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1] = False
+    values, found = fit.values, []
+    outer = np.ones(values.shape, bool)
+    outer[1:] = ~_surveyed(inversion.layout.mesh, inversion.points.select(fit.readings))
     seen = np.abs(values) * inversion.sensitivity * inversion.volumes
     for sign in (1, -1):
         smooth = ndimage.gaussian_filter(sign * values, 0.7)  # no single cell is resolved
@@ -63,6 +68,14 @@ def bodies_in(fit: Fit, inversion: Inversion) -> list[Body]:
                 at_side = amounts[outer].sum() > _OUTSIDE * amounts.sum()
                 found.append(Body(cells, sign, float(smooth[cells].max()), bool(at_side)))
     return sorted(found, key=lambda body: -body.strength)[:_MOST]
+
+
+def _surveyed(mesh: Mesh, points: Points) -> Flags:
+    """The columns within the convex hull of those that have readings."""
+    taken = np.unique(np.transpose(columns_of(mesh, points)), axis=0)
+    corners = (taken[:, None] + [(-0.5, -0.5), (-0.5, 0.5), (0.5, -0.5), (0.5, 0.5)]).reshape(-1, 2)
+    hull = Delaunay(corners[ConvexHull(corners).vertices])
+    return hull.find_simplex(np.moveaxis(np.indices(mesh.shape[1:]), 0, -1)) >= 0
 
 
 def _peeled(values: Array, least: float) -> Array:

@@ -70,8 +70,9 @@ def warn_of_doubts(
     if against:
         warn(
             "body_at_side",
-            f"Against the mesh's side or bottom lies body {listed(against, 8)}. It may stand for "
-            "sources beyond, or for a regional field, so its size and place mean little.",
+            f"Bodies beyond the readings, towards the mesh's side or bottom: {listed(against, 8)}. "
+            "Each may stand for sources farther off, or for a regional field, so its size and "
+            "place mean little.",
             "Use wider data or a greater depth, or take the regional off first.",
         )
     if not bodies:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gridfx._core.arguments import one_of
+from gridfx._core.arrays import Floats
 from gridfx._core.crs import crs_text, datum_of, metres_per_unit, transform
 from gridfx._core.errors import InputError
 from gridfx._core.history import Step, origin
@@ -31,7 +32,7 @@ from gridfx._interpret.voxels import doubts
 from gridfx._interpret.voxels.between import is_crowded, with_gaps_filled
 from gridfx._interpret.voxels.bodies import bodies_in, reach, tabled
 from gridfx._interpret.voxels.constraints import known_cells, parse_bounds
-from gridfx._interpret.voxels.layout import REACH, lay_out, thinned
+from gridfx._interpret.voxels.layout import REACH, Layout, lay_out, thinned
 from gridfx._interpret.voxels.search import STYLES, Fit, Inversion, Style, plane_terms
 from gridfx._maps.captions import length_phrase
 from gridfx._numerics.threads import Workers, single_threaded_blas
@@ -44,7 +45,7 @@ _RIVALS = Style(0.2, 0.6), Style(0.2, 1.2), Style(0.04), Style(0.8)
 _STOPS = {
     "noise": "It fits the data to their stated errors",
     "white": "It fits the data until neighbouring residuals are unrelated, which is taken as noise",
-    "exact": "The data show no noise, so it fits them as closely as the cells allow",
+    "exact": "It fits the data as closely as the cells allow",
     "stalled": "It fits the data until a more detailed model hardly helps",
 }
 
@@ -148,7 +149,7 @@ def invert_voxels(
         height: The elevation of every reading, in metres, or a string such as "400 m". By default
             it is each one's `elevation`, or the level that a grid was made on.
         cell: The cells' width, in metres, or a string such as "50 m". The default is about half
-            the readings' spacing. Layers thicken with depth.
+            the readings' spacing, or less where they follow roads. Layers thicken with depth.
         depth: How far the mesh reaches below the lowest ground, in metres, or a string such as
             "1 km". The default is a third of the survey's width.
         shape: "compact" gives distinct bodies. "smooth" takes the squares of m and ∇m instead, and
@@ -222,11 +223,12 @@ def invert_voxels(
     with single_threaded_blas(), Workers() as workers:
         inversion = Inversion(some, layout, parts, limits, fixed, workers)
         fit = inversion.cooled(style, seen.has_errors, "Inverting")
+        sensitivity = inversion.sensitivity
         if is_crowded(fit, inversion):
-            some = with_gaps_filled(some, layout, has_errors=seen.has_errors)
+            some, scatter = with_gaps_filled(some, layout, has_errors=seen.has_errors)
             del inversion
             inversion = Inversion(some, layout, parts, limits, fixed, workers)
-            fit = inversion.cooled(style, seen.has_errors, "Inverting again")
+            fit = inversion.cooled(style, seen.has_errors, "Inverting again", scatter)
             notes.append(
                 "The rock varies under much of the survey, so between the readings the model is "
                 "held to the gridder's field."
@@ -263,7 +265,7 @@ def invert_voxels(
         f"to the east, and by {north_slope:+.2g} to the north.",
     ]
     found: dict[str, Any] = {
-        "model": _volume(fit, inversion, seen, kind),
+        "model": _volume(fit, layout, reach(fit, inversion, sensitivity), seen, kind),
         "bodies": _body_table(table, inversion, seen, kind),
     }
     found |= {"predicted": None, "residual": None}
@@ -345,10 +347,11 @@ def _inducing_field(seen: Observations) -> dict[str, Any]:
     return {"inclination": 90.0, "declination": 0.0} | said
 
 
-def _volume(fit: Fit, inversion: Inversion, seen: Observations, kind: str) -> xr.DataArray:
-    layout = inversion.layout
+def _volume(
+    fit: Fit, layout: Layout, deepest: Floats, seen: Observations, kind: str
+) -> xr.DataArray:
     model = new_volume(np.where(layout.rock, fit.values, np.nan), layout.mesh.edges, seen.crs, kind)
-    surfaces = {"ground": layout.ground, "reach": reach(fit, inversion)}
+    surfaces = {"ground": layout.ground, "reach": deepest}
     model = model.assign_coords({k: (("y", "x"), v, {"units": "m"}) for k, v in surfaces.items()})
     if len(fit.model) == 1:
         return model

@@ -25,7 +25,7 @@ from gridfx._interpret.observations import Observations, Points
 REACH = 3  # cells around a reading that are exact, which is right to a fifth of any noise
 _ROUND = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 _OF_GAP = 0.85  # which makes a cell a little under half the readings' spacing
-_MOST_COLUMNS = 150**2  # under the data, unless the cell is given
+_FEW_ACROSS, _MOST_ACROSS = 60, 150  # cells across the data, unless the cell is given
 _PADDING, _LEAST_PADDING = 0.1, 3  # of the survey's width, and in cells
 _DEPTH, _FEWEST_LAYERS = 1 / 3, 8  # likewise
 _EVEN_LAYERS = 10  # cells of depth, after each of which the layers are a cell thicker
@@ -60,7 +60,9 @@ def lay_out(
     width = math.sqrt(np.ptp(points.x) * np.ptp(points.y))
     if cell is None:
         gap = _gap(points)
-        cell = _rounded(max(_OF_GAP * gap, width / math.sqrt(_MOST_COLUMNS)))
+        # Stations along roads show more than their wide gaps suggest, so each gets a column.
+        coarsest = width / min(math.sqrt(points.x.size), _FEW_ACROSS)
+        cell = _rounded(np.clip(_OF_GAP * gap, width / _MOST_ACROSS, coarsest))
         notes.append(f"Nine tenths of the area lies within {_about(gap)} of a reading.")
     elif cell > width / 4:
         raise InputError(

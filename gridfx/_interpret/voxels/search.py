@@ -139,8 +139,12 @@ class Inversion:
         amounts = sizes * self.sensitivity * self.volumes
         return math.sqrt(np.sum(amounts * sizes**2, dtype=float) / (amounts.sum(dtype=float) or 1))
 
-    def cooled(self, style: Style, has_errors: bool, label: str) -> Fit:
-        """Weaken the prior by stages, until what is left of the data is noise."""
+    def cooled(self, style: Style, has_errors: bool, label: str, noise: float = math.inf) -> Fit:
+        """Weaken the prior by stages, until what is left of the data is noise.
+
+        A misfit above `noise` is not taken for it, even with no pattern: shallow rock between
+        sparse readings leaves none either.
+        """
         weight = self._weight(style)
         residual = self.matvec(self.start.ravel()) - self.data
         pull = self.rmatvec(residual).reshape(self.start.shape) * self.free
@@ -153,7 +157,7 @@ class Inversion:
         before, left = math.inf, 1.0
         with progress(label, 1) as advance:
             for _ in range(_MOST_STAGES):
-                if stop := self._reason_to_stop(fit, before, has_errors):
+                if stop := self._reason_to_stop(fit, before, has_errors, noise):
                     break
                 is_near = fit.steps and self.pattern(fit.residual) < _NEARLY_WHITE
                 before = math.inf if is_near or fit.steps < 2 * _STEPS else fit.misfit
@@ -181,7 +185,9 @@ class Inversion:
             fit = self._stage(fit, style, fit.trade_off * change)
         return self._within_bounds(fit)
 
-    def _reason_to_stop(self, fit: Fit, before: float, has_errors: bool) -> Stop | None:
+    def _reason_to_stop(
+        self, fit: Fit, before: float, has_errors: bool, noise: float
+    ) -> Stop | None:
         if fit.misfit <= _FINEST * math.sqrt(np.mean(self.data[self.readings] ** 2)):
             return "exact"
         # An anomaly at one station leaves no pattern, and hardly shows in the mean.
@@ -189,7 +195,7 @@ class Inversion:
         pattern = self.pattern(fit.residual)
         if has_errors and fit.misfit <= (1 if is_even else _WELL_FITTED):
             return "noise"
-        if pattern < _WHITE and (is_even or pattern < -_NEARLY_WHITE):
+        if pattern < _WHITE and fit.misfit <= noise and (is_even or pattern < -_NEARLY_WHITE):
             return "white"
         return "stalled" if fit.misfit > _STALLED * before else None
 
