@@ -1,7 +1,7 @@
 """3-D inversion, beside SimPEG: python -m benchmarks.voxels [PART]...
 
 The parts are forward, prospects, simpeg, rough, raglan and scale. The prior was tuned on seeds 1 to
-6 of `deposits.prospect`, on seeds 1 to 8 of the rough geology, and with Raglan in view.
+6 and 301 to 316 of `deposits.prospect`, on 1 to 8 of the rough geology, and with Raglan in view.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ from benchmarks.cases import Array
 from benchmarks.measure import print_table, print_target
 from benchmarks.targets import inducing, off_by
 
-SEEDS = range(101, 109)
+SEEDS = range(401, 409)
 TARGETS = {"gravity": 0.72, "induced": 0.77, "remanent": 0.63}
 RAGLAN = Path("../shared/data/raglan")
 

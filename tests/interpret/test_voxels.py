@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import gridfx
-from benchmarks import trials
+from benchmarks import deposits, trials
 from gridfx import GridfxWarning, InputError, LimitError, bodies
 from gridfx._interpret.voxels.prior import Prior
 
@@ -145,6 +145,16 @@ def test_remanence_is_warned_of_and_a_vector_finds_it():
     assert body.moment == pytest.approx(3 * 400 * 120 * 220, rel=0.2)
     field = gridfx.voxel_field(found.model, lines)["predicted"] + found.predicted["regional"]
     np.testing.assert_allclose(field, found.predicted["predicted"], atol=0.5)
+
+
+def test_a_vector_model_invents_no_body_to_mend_a_wrong_direction():
+    case = deposits.prospect(304, remanent=True)
+    field = dict(zip(("field_strength", "inclination", "declination"), case.field, strict=True))
+    found = gridfx.invert_voxels(
+        case.magnetic, dem=case.dem, cell=60, magnetization="vector", ranges=False, **field
+    ).bodies.sort_values("x")
+    truth = sorted(body.centre.tolist() for body in case.bodies)
+    np.testing.assert_allclose(found[["x", "y", "z"]], truth, atol=100)
 
 
 def test_doubts_are_voiced():

@@ -20,10 +20,11 @@ _OUTLINE, _STEP = 0.3, 1.3  # of a body's own peak, likewise
 _HALO = 3  # cells around that, which count in its amount
 _RIM = 0.4  # of its own mean value: the outline that gives its volume and top
 _CLEAR = 6.0  # the root of the χ² of its own field, in noises; less is no body
-# Every one of these priors loses some of a body's faint, deep parts: up to 15% of a pipe's.
-_AMOUNT = 0.97, 1.15
-# Of a body's depth: turning its magnetisation by 6° moves its anomaly about so far.
-_FREE_DIRECTION = 0.1
+# Every one of these priors loses some of a body's faint, deep parts: up to 15% of a pipe's, or 25%
+# where its direction is free.
+_AMOUNT, _VECTOR_AMOUNT = (0.97, 1.15), (0.97, 1.25)
+# Of a body's depth: turning its magnetisation by 9° moves its anomaly about so far.
+_FREE_DIRECTION = 0.15
 _OUTSIDE = 0.2  # of a body's amount, beyond the readings or in the lowest layer
 _PROBE_CUBES, _SEEN = 27, 3.0  # a body three cells wide, and its field's norm in noises
 _MOST = 30
@@ -102,24 +103,25 @@ def _peeled(values: Array, least: float) -> Array:
 def tabled(bodies: Sequence[Body], fits: Sequence[Fit], inversion: Inversion) -> pd.DataFrame:
     """Each body in the first fit, in metres; and with more fits, its range over them all."""
     names = [*_PLACES, "volume", "amount", "value"]
-    rows = []
+    rows, is_vector = [], len(fits[0].model) > 1
+    widening = _VECTOR_AMOUNT if is_vector else _AMOUNT
     for body in bodies:
         each = np.array([_measured(body, fit, inversion) for fit in fits])
         row = dict(zip(names, each[0], strict=True))
         if len(fits) > 1:
             # No model places a body better than half a cell.
             slack = np.where(np.isin(names, _PLACES), inversion.layout.cell / 2, 0)
-            if len(fits[0].model) > 1:
+            if is_vector:
                 ground = inversion.layout.ground[body.cells[1:]].mean()
                 slack[:3] += _FREE_DIRECTION * max(ground - row["z"], 0)
             low, high = np.nanmin(each, axis=0) - slack, np.nanmax(each, axis=0) + slack
-            low[-2], high[-2] = sorted(np.multiply(sorted((low[-2], high[-2]), key=abs), _AMOUNT))
+            low[-2], high[-2] = sorted(np.multiply(sorted((low[-2], high[-2]), key=abs), widening))
             row |= {
                 f"{name}_{end}": limits[n]
                 for n, name in enumerate(names[:-1])
                 for end, limits in (("low", low), ("high", high))
             }
-        if len(fits[0].model) > 1:
+        if is_vector:
             weights = inversion.volumes[body.cells[0], 0, 0]
             row["inclination"], row["declination"] = angles(
                 [part[body.cells] @ weights for part in fits[0].model]

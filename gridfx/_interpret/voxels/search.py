@@ -34,6 +34,9 @@ _OUTLIER = 6.0  # robust deviations
 # costs up to √5 times as much across the mean direction within seven cells.
 _BARREN, _BODY_BLUR, _BODY_EDGE = 3.0, 2.0, 0.1
 _ACROSS, _DIRECTION_BLUR = 2.0, 7.0
+# In stages, tuned on seeds 301 to 316. A direction that binds from the start sticks where it was
+# first guessed, and false bodies make up the rest of the field. It then turns only slowly.
+_UNBOUND, _SETTLING = 5, 5
 _VECTOR_POWER = 0.2  # less for a vector, whose freedom lets it fit more from greater depths
 _LEAST_SEEN = 0.3  # of a layer's usual sensitivity: or the padding would take impossible values
 _SHARP_CORNERS = 0.002, 0.03  # δ and ε, in typical values
@@ -164,7 +167,8 @@ class Inversion:
                 fit = self._stage(fit, style, fit.trade_off / _COOLING ** (0.6 if is_near else 1))
                 advance(0.2 * left)  # the number of stages is not known
                 left *= 0.8
-            if fit.steps:
+            settling = _SETTLING if len(self.start) > 1 and not style.is_smooth else 1
+            for _ in range(settling if fit.steps else 0):
                 fit = self._stage(fit, style, fit.trade_off)
         return replace(self._within_bounds(fit), stop=stop or "stalled")
 
@@ -222,7 +226,7 @@ class Inversion:
                     )
                     price /= 1 + (_BARREN - 1) * np.minimum(body, 1)
             rock *= _BARREN
-        if fit.steps and len(along) > 1 and not style.is_smooth:
+        if fit.steps >= _UNBOUND * _STEPS and len(along) > 1 and not style.is_smooth:
             along = ndimage.gaussian_filter(
                 fit.model, _DIRECTION_BLUR, mode="constant", truncate=3, axes=(1, 2, 3)
             )
