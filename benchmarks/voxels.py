@@ -117,7 +117,8 @@ def prospects() -> None:
             case = deposits.prospect(seed, kind == "remanent")
             table, options = survey_of(case, kind)
             result, whole = timed(table, **options)
-            scores.append(scored(case, kind, result.model))
+            extra = max(len(result.bodies) - len(case.bodies), 0)
+            scores.append(scored(case, kind, result.model) | {"extra": extra})
             verdicts += held(case, result.bodies)
             seconds.append(
                 [timed(table, **options, ranges=False)[1], whole]
@@ -130,7 +131,7 @@ def prospects() -> None:
         rows.append(
             [kind, mean["correlation"], frame["correlation"].min(), mean["centre"], amounts]
         )
-        rows[-1] += [*np.mean(verdicts, axis=0), both, one, whole]
+        rows[-1] += [*np.mean(verdicts, axis=0), both, frame["extra"].sum(), one, whole]
         print_target(
             f"{kind}: correlation of {target}",
             f"{mean['correlation']:.3f}",
@@ -151,7 +152,7 @@ def prospects() -> None:
         "Centre held",
         "Both",
     ]
-    print_table([*header, "One model, s", "With ranges"], rows)
+    print_table([*header, "False bodies", "One model, s", "With ranges"], rows)
 
 
 def by_simpeg(case: deposits.Prospect, kind: str, like: xr.DataArray) -> xr.DataArray:
