@@ -1,7 +1,8 @@
 """3-D inversion, beside SimPEG: python -m benchmarks.voxels [PART]...
 
 The parts are forward, prospects, simpeg, rough, raglan and scale. The prior was tuned on seeds 1 to
-6 and 301 to 316 of `deposits.prospect`, on 1 to 8 of the rough geology, and with Raglan in view.
+6 and 301 to 316 of `deposits.prospect`, on 1 to 8 and 401 to 408 of the rough geology, and with
+Raglan in view.
 """
 
 import contextlib
@@ -24,7 +25,7 @@ from benchmarks.cases import Array
 from benchmarks.measure import print_table, print_target
 from benchmarks.targets import inducing, off_by
 
-SEEDS = range(401, 409)
+SEEDS = range(501, 509)
 TARGETS = {"gravity": 0.72, "induced": 0.77, "remanent": 0.63}
 RAGLAN = Path("../shared/data/raglan")
 

@@ -187,7 +187,7 @@ def test_dense_lines_are_thinned_and_a_gradient_is_taken():
 
 @pytest.mark.parametrize(
     ("geology", "layout", "seed", "residual"),
-    [(trials.fractal, trials.uniform, 8, 0.06), (trials.folded, trials.roads, 2, 0.2)],
+    [(trials.fractal, trials.uniform, 8, 0.06), (trials.folded, trials.roads, 2, 0.08)],
 )
 def test_rough_geology_is_fitted_and_predicted_between_stations(geology, layout, seed, residual):
     rng, field = np.random.default_rng(seed), geology(seed)

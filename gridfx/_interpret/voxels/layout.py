@@ -60,8 +60,8 @@ def lay_out(
     width = math.sqrt(np.ptp(points.x) * np.ptp(points.y))
     if cell is None:
         gap = _gap(points)
-        # Stations along roads show more than their wide gaps suggest, so each gets a column.
-        coarsest = width / min(math.sqrt(points.x.size), _FEW_ACROSS)
+        # Stations along roads show more than their wide gaps suggest, so each gets two columns.
+        coarsest = width / min(math.sqrt(2 * points.x.size), _FEW_ACROSS)
         cell = _rounded(np.clip(_OF_GAP * gap, width / _MOST_ACROSS, coarsest))
         notes.append(f"Nine tenths of the area lies within {_about(gap)} of a reading.")
     elif cell > width / 4:
