@@ -294,7 +294,7 @@ def _draw_slices(
                 color=INK,
                 path_effects=HALO,
             )
-        _plan(ax, view, f"At an elevation of {middle:.0f} m", is_first=ax is axes[0])
+        _plan(ax, view, f"At an elevation of {middle:z.0f} m", is_first=ax is axes[0])
     _bar(figure, drawn, axes, view.label, "max")
 
 
